@@ -1,0 +1,1 @@
+//! A Kubernetes operator that runs SQL on Snowflake, and never twice by accident.
