@@ -1,0 +1,59 @@
+//! The HTTP endpoints: `/healthz`, `/readyz` and `/metrics`.
+
+use std::{
+    net::SocketAddr,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+};
+
+use anyhow::Context;
+use axum::{Router, routing::get};
+use http::{StatusCode, header::CONTENT_TYPE};
+use tokio::net::TcpListener;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::metrics::Metrics;
+
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+
+/// Serves for as long as it is kept.
+pub struct Endpoints {
+    ready: Arc<AtomicBool>,
+    _server: AbortOnDropHandle<std::io::Result<()>>,
+}
+
+impl Endpoints {
+    /// Starts to serve, as healthy and not yet ready.
+    pub async fn start(address: SocketAddr, metrics: Metrics) -> anyhow::Result<Self> {
+        let listener = TcpListener::bind(address)
+            .await
+            .with_context(|| format!("cannot listen on {address}; choose another with --listen"))?;
+        tracing::info!(address = %listener.local_addr()?, "serving probes and metrics");
+
+        let ready = Arc::new(AtomicBool::new(false));
+        let server = axum::serve(listener, routes(ready.clone(), metrics)).into_future();
+        Ok(Self { ready, _server: AbortOnDropHandle::new(tokio::spawn(server)) })
+    }
+
+    /// Call once the caches are filled. A standby is ready too, or a rolling update would wait
+    /// for ever on the lease that the old pod holds.
+    pub fn set_ready(&self) {
+        self.ready.store(true, Ordering::Relaxed);
+    }
+}
+
+fn routes(ready: Arc<AtomicBool>, metrics: Metrics) -> Router {
+    let readiness = async move || {
+        if ready.load(Ordering::Relaxed) {
+            (StatusCode::OK, "ok\n")
+        } else {
+            (StatusCode::SERVICE_UNAVAILABLE, "the caches are not filled yet\n")
+        }
+    };
+    Router::new()
+        .route("/healthz", get("ok\n"))
+        .route("/readyz", get(readiness))
+        .route("/metrics", get(async move || ([(CONTENT_TYPE, OPEN_METRICS)], metrics.render())))
+}
