@@ -1,4 +1,6 @@
 //! A Kubernetes operator that runs SQL on Snowflake, and never twice by accident.
+//!
+//! [`api`] holds the two resources, for programs that create or read them. The other modules
+//! are public only so that the binary and the tests can reach them, and may change in any release.
 
-#[doc(hidden)]
-pub mod controller;
+pub mod api;
