@@ -4,3 +4,7 @@
 //! are public only so that the binary and the tests can reach them, and may change in any release.
 
 pub mod api;
+#[doc(hidden)]
+pub mod cli;
+#[doc(hidden)]
+pub mod controller;

@@ -1,1 +1,5 @@
-fn main() {}
+//! The `remotesql` binary: the operator, and the kubectl plugin.
+
+fn main() -> std::process::ExitCode {
+    remotesql::cli::main()
+}
