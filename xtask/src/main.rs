@@ -1,0 +1,48 @@
+//! `cargo xtask`: the project's tasks.
+
+mod tasks;
+
+use anyhow::Result;
+use clap::Parser;
+use tasks::{cargo, crds, lint};
+use xtask::{process::run, tools};
+
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask", about = "The project's tasks")]
+enum Task {
+    /// Run examples/quickstart on a local control plane and the sandbox
+    Demo {
+        /// Stay up afterwards, until Ctrl-C
+        #[arg(long)]
+        keep: bool,
+    },
+    /// Run every test
+    Test {
+        /// Passed on to `cargo test`
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        args: Vec<String>,
+    },
+    /// Check formatting, lints and types, in every language
+    Lint,
+    /// Write crds/ anew from the types
+    Crds,
+}
+
+fn main() -> Result<()> {
+    match Task::parse() {
+        Task::Demo { keep } => cargo::drive("demo", false, keep.then_some("--keep")),
+        Task::Test { args } => test(&args),
+        Task::Lint => lint::all(),
+        Task::Crds => crds::write(),
+    }
+}
+
+fn test(args: &[String]) -> Result<()> {
+    // Built here, they show their progress; inside a test they would look like a hang.
+    for tool in
+        [tools::API_SERVER, tools::ETCD, tools::KUBECTL, tools::CONTROLLER_MANAGER, tools::HELM]
+    {
+        tool.path()?;
+    }
+    run(cargo::command().args(["test", "--workspace", "--locked", "--no-fail-fast"]).args(args))
+}

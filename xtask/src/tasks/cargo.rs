@@ -1,0 +1,59 @@
+//! Building the workspace's binaries, and handing over to those of the harness.
+
+use std::{
+    env,
+    ffi::OsStr,
+    os::unix::process::CommandExt,
+    path::PathBuf,
+    process::{Command, Stdio},
+};
+
+use anyhow::{Context, Result};
+use serde_json::Value;
+use xtask::{process::output, root};
+
+/// cargo, at the root of the checkout.
+pub fn command() -> Command {
+    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    cargo.current_dir(root());
+    // `cargo run` describes xtask in these. A build script that watches one would run again, and
+    // its crate be rebuilt, at each change between `cargo xtask test` and plain `cargo test`.
+    for (name, _) in env::vars_os() {
+        let text = name.to_string_lossy();
+        if text.starts_with("CARGO_PKG_") || text.starts_with("CARGO_MANIFEST_") {
+            cargo.env_remove(name);
+        }
+    }
+    cargo
+}
+
+/// Builds one binary and returns its path.
+pub fn build(binary: &str, release: bool) -> Result<PathBuf> {
+    let mut cargo = command();
+    // Without `--workspace` the features would differ from the tests', and nothing be shared.
+    cargo.args([
+        "build",
+        "--workspace",
+        "--message-format=json-render-diagnostics",
+        "--bin",
+        binary,
+    ]);
+    let messages = output(cargo.args(release.then_some("--release")).stderr(Stdio::inherit()))?;
+    messages
+        .lines()
+        .filter_map(|line| serde_json::from_str::<Value>(line).ok())
+        .find_map(|message| message["executable"].as_str().map(PathBuf::from))
+        .with_context(|| format!("cargo built no {binary}"))
+}
+
+/// Builds the operator, and becomes the program in `harness/src/bin` that drives it.
+/// Such programs live there so that xtask itself builds in seconds.
+pub fn drive(
+    program: &str,
+    release: bool,
+    args: impl IntoIterator<Item = impl AsRef<OsStr>>,
+) -> Result<()> {
+    let operator = build("remotesql", release)?;
+    let mut driver = Command::new(build(program, release)?);
+    Err(driver.args(args).env("REMOTESQL_BIN", operator).exec().into())
+}

@@ -1,0 +1,20 @@
+//! Writes what `remotesql crds` prints into crds/, one file a kind.
+
+use std::{fs, process::Command};
+
+use anyhow::{Context, Result};
+use xtask::{process::output, root};
+
+use super::cargo;
+
+pub fn write() -> Result<()> {
+    let yaml = output(Command::new(cargo::build("remotesql", false)?).arg("crds"))?;
+    fs::create_dir_all(root().join("crds"))?;
+    for document in format!("\n{yaml}").split("\n---\n").skip(1) {
+        let plural = document.lines().find_map(|line| line.trim().strip_prefix("plural: "));
+        let file = format!("crds/{}.yaml", plural.context("a CRD has no plural name")?);
+        fs::write(root().join(&file), format!("---\n{}\n", document.trim_end()))?;
+        eprintln!("Wrote {file}");
+    }
+    Ok(())
+}

@@ -1,0 +1,5 @@
+//! One file a task.
+
+pub mod cargo;
+pub mod crds;
+pub mod lint;

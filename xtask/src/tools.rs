@@ -1,0 +1,157 @@
+//! Pinned tools, installed on first need into a cache outside the checkout.
+
+use std::{
+    env,
+    fs::{self, File},
+    hash::{DefaultHasher, Hash, Hasher},
+    path::{Path, PathBuf},
+    process::Command,
+};
+
+use anyhow::{Context, Result};
+
+use crate::{process::run, root};
+
+const GO_MOD: &str = include_str!("../control-plane/go.mod");
+const KUBERNETES: &str = "k8s.io/kubernetes";
+
+/// A program that `control-plane/go.mod` pins.
+#[derive(Clone, Copy)]
+pub struct GoTool {
+    name: &'static str,
+    module: &'static str,
+    /// Its package, within the module.
+    package: &'static str,
+}
+
+pub const API_SERVER: GoTool =
+    GoTool { name: "kube-apiserver", module: KUBERNETES, package: "/cmd/kube-apiserver" };
+pub const ETCD: GoTool = GoTool { name: "etcd", module: "go.etcd.io/etcd/server/v3", package: "" };
+pub const KUBECTL: GoTool = GoTool { name: "kubectl", module: KUBERNETES, package: "/cmd/kubectl" };
+pub const CONTROLLER_MANAGER: GoTool = GoTool {
+    name: "kube-controller-manager",
+    module: KUBERNETES,
+    package: "/cmd/kube-controller-manager",
+};
+pub const HELM: GoTool = GoTool { name: "helm", module: "helm.sh/helm/v4", package: "/cmd/helm" };
+
+impl GoTool {
+    /// The binary: from `KUBEBUILDER_ASSETS` if it is there, else from the cache, else built now.
+    pub fn path(self) -> Result<PathBuf> {
+        let given = env::var_os("KUBEBUILDER_ASSETS").map(|dir| Path::new(&dir).join(self.name));
+        if let Some(path) = given.filter(|path| path.is_file()) {
+            return Ok(std::path::absolute(path)?);
+        }
+        let key = format!("{}-{}", self.name, version_of(self.module)?);
+        Ok(cached(&key, |dir| self.build(dir))?.join(self.name))
+    }
+
+    pub fn command(self) -> Result<Command> {
+        Ok(Command::new(self.path()?))
+    }
+
+    fn build(self, dir: &Path) -> Result<()> {
+        // The same flags for every tool let them share compiled packages.
+        let mut go = Command::new("go");
+        go.current_dir(root().join("xtask/control-plane")).env("CGO_ENABLED", "0");
+        go.args(["build", "-v", "-trimpath", "-buildvcs=false", "-gcflags=all=-dwarf=false"]);
+        go.arg(format!("-ldflags=-s -w {}", version_stamp()?)).arg("-o").arg(dir.join(self.name));
+        run(go.arg(format!("{}{}", self.module, self.package)))
+    }
+}
+
+fn version_of(module: &str) -> Result<&'static str> {
+    GO_MOD
+        .lines()
+        .find_map(|line| line.trim().strip_prefix(module)?.strip_prefix(' ')?.split(' ').next())
+        .with_context(|| format!("go.mod does not require {module}"))
+}
+
+/// Unstamped, Kubernetes calls itself v0.0.0, and Helm refuses it.
+fn version_stamp() -> Result<String> {
+    let version = version_of(KUBERNETES)?;
+    let minor = version.split('.').nth(1).context("Kubernetes has no minor version")?;
+    let flags = ["k8s.io/component-base/version", "k8s.io/client-go/pkg/version"].map(|package| {
+        format!("-X {package}.gitVersion={version} -X {package}.gitMajor=1 -X {package}.gitMinor={minor}")
+    });
+    Ok(flags.join(" "))
+}
+
+/// The `bin` folder of a Python environment that has these packages, each as `name==version`.
+pub fn python(packages: &[&str]) -> Result<PathBuf> {
+    let dir = cached(&key_for("python", packages), |dir| {
+        run(Command::new("python3").args(["-m", "venv"]).arg(dir))?;
+        let install = ["install", "--quiet", "--disable-pip-version-check"];
+        run(Command::new(dir.join("bin/pip")).args(install).args(packages))
+    })?;
+    Ok(dir.join("bin"))
+}
+
+/// A `node_modules` folder that has these packages, each as `name@version`. Programs are in `.bin`.
+pub fn npm(packages: &[&str]) -> Result<PathBuf> {
+    let dir = cached(&key_for("npm", packages), |dir| {
+        let install = ["install", "--no-audit", "--no-fund", "--loglevel=error", "--prefix"];
+        run(Command::new("npm").args(install).arg(dir).args(packages))
+    })?;
+    Ok(dir.join("node_modules"))
+}
+
+/// A program that only the system's package manager installs. `.ci/run` lists the packages.
+pub fn system(program: &str, debian_package: &str) -> Result<PathBuf> {
+    env::split_paths(&env::var_os("PATH").unwrap_or_default())
+        .map(|dir| dir.join(program))
+        .find(|path| path.is_file())
+        .with_context(|| {
+            format!("{program} is missing; on Debian: apt-get install {debian_package}")
+        })
+}
+
+fn key_for(kind: &str, packages: &[&str]) -> String {
+    let mut hasher = DefaultHasher::new();
+    packages.hash(&mut hasher);
+    format!("{kind}-{:016x}", hasher.finish())
+}
+
+/// The cache's folder `key`, which `fill` is given empty unless it has once succeeded.
+/// Processes that need the same folder wait for one another.
+pub fn cached(key: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
+    let cache = cache_root()?;
+    let dir = cache.join(key);
+    let complete = dir.join(".complete");
+    if complete.exists() {
+        return Ok(dir);
+    }
+
+    fs::create_dir_all(&cache)?;
+    let lock = File::create(cache.join(format!("{key}.lock")))?;
+    lock.lock()?;
+    if !complete.exists() {
+        eprintln!("Installing {key} into {}. This happens once.", cache.display());
+        if dir.exists() {
+            fs::remove_dir_all(&dir)?;
+        }
+        fs::create_dir(&dir)?;
+        fill(&dir).with_context(|| format!("cannot install {key}"))?;
+        File::create(complete)?;
+    }
+    Ok(dir)
+}
+
+fn cache_root() -> Result<PathBuf> {
+    let base = env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|dir| dir.is_absolute());
+    let base = base.or_else(|| Some(env::home_dir()?.join(".cache")));
+    Ok(base.context("no home folder; set XDG_CACHE_HOME")?.join("remotesql"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_tool_has_a_pinned_version() {
+        for tool in [API_SERVER, ETCD, KUBECTL, CONTROLLER_MANAGER, HELM] {
+            let version = version_of(tool.module).unwrap();
+            assert!(version.starts_with('v') && version.split('.').count() == 3, "{version}");
+        }
+    }
+}
