@@ -8,3 +8,5 @@ pub mod api;
 pub mod cli;
 #[doc(hidden)]
 pub mod controller;
+#[doc(hidden)]
+pub mod plan;

@@ -5,3 +5,5 @@ pub mod events;
 pub mod lease;
 pub mod metrics;
 pub mod preflight;
+pub mod sources;
+pub mod watch;

@@ -1,0 +1,192 @@
+//! Objects whose spec and status stay JSON text, so that one that cannot be decoded stops no list.
+
+use std::{borrow::Cow, collections::BTreeMap, fmt, marker::PhantomData};
+
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{OwnerReference, Time};
+use kube::{
+    Api, Client, Resource,
+    api::{ObjectMeta, PostParams},
+    core::NamespaceResourceScope,
+};
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::value::RawValue;
+
+use super::with_deadline;
+
+/// Where `kubectl apply` keeps a second copy of the object.
+const LAST_APPLIED: &str = "kubectl.kubernetes.io/last-applied-configuration";
+
+/// A `K` that always decodes.
+///
+/// [`RawValue`] needs the JSON text itself. kube hands it over in lists, and in watch events as
+/// long as `type` precedes `object`, which is the order in which API servers write them.
+#[derive(Deserialize)]
+#[serde(bound = "")]
+pub struct Raw<K> {
+    /// Without `managedFields` and the last-applied annotation.
+    #[serde(deserialize_with = "lean_metadata")]
+    pub metadata: ObjectMeta,
+    pub spec: Option<Box<RawValue>>,
+    pub status: Option<Box<RawValue>>,
+    #[serde(skip)]
+    resource: PhantomData<fn() -> K>,
+}
+
+/// Replaces the whole status, unless the object has changed since `metadata` was read.
+///
+/// The API server takes everything but the status from the stored object, so nothing else is sent.
+pub async fn replace_status<K>(
+    client: &Client,
+    metadata: &ObjectMeta,
+    status: &impl Serialize,
+) -> kube::Result<Raw<K>>
+where
+    K: Resource<DynamicType = (), Scope = NamespaceResourceScope>,
+{
+    #[derive(Serialize)]
+    #[serde(rename_all = "camelCase")]
+    struct Update<'a, S> {
+        api_version: Cow<'a, str>,
+        kind: Cow<'a, str>,
+        metadata: ObjectMeta,
+        status: S,
+    }
+
+    let update = Update {
+        api_version: K::api_version(&()),
+        kind: K::kind(&()),
+        metadata: ObjectMeta {
+            name: metadata.name.clone(),
+            uid: metadata.uid.clone(),
+            resource_version: metadata.resource_version.clone(),
+            ..ObjectMeta::default()
+        },
+        status,
+    };
+    let name = metadata.name.as_deref().unwrap_or_default();
+    let api = Api::namespaced(client.clone(), metadata.namespace.as_deref().unwrap_or_default());
+    let params = PostParams { field_manager: Some("remotesql".into()), ..PostParams::default() };
+    with_deadline(api.replace_subresource("status", name, &params, &update)).await
+}
+
+/// Skips `managedFields` unparsed: it is often the larger half of an object.
+fn lean_metadata<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ObjectMeta, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct Lean {
+        name: Option<String>,
+        namespace: Option<String>,
+        uid: Option<String>,
+        resource_version: Option<String>,
+        generation: Option<i64>,
+        creation_timestamp: Option<Time>,
+        deletion_timestamp: Option<Time>,
+        labels: Option<BTreeMap<String, String>>,
+        annotations: Option<BTreeMap<String, String>>,
+        finalizers: Option<Vec<String>>,
+        owner_references: Option<Vec<OwnerReference>>,
+    }
+
+    let mut lean = Lean::deserialize(deserializer)?;
+    if let Some(annotations) = &mut lean.annotations {
+        annotations.remove(LAST_APPLIED);
+    }
+    Ok(ObjectMeta {
+        name: lean.name,
+        namespace: lean.namespace,
+        uid: lean.uid,
+        resource_version: lean.resource_version,
+        generation: lean.generation,
+        creation_timestamp: lean.creation_timestamp,
+        deletion_timestamp: lean.deletion_timestamp,
+        labels: lean.labels,
+        annotations: lean.annotations.filter(|annotations| !annotations.is_empty()),
+        finalizers: lean.finalizers,
+        owner_references: lean.owner_references,
+        ..ObjectMeta::default()
+    })
+}
+
+impl<K> Clone for Raw<K> {
+    fn clone(&self) -> Self {
+        Self {
+            metadata: self.metadata.clone(),
+            spec: self.spec.clone(),
+            status: self.status.clone(),
+            resource: PhantomData,
+        }
+    }
+}
+
+/// Leaves out the spec and status, which hold users' values.
+impl<K> fmt::Debug for Raw<K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Raw").field("metadata", &self.metadata).finish_non_exhaustive()
+    }
+}
+
+impl<K: Resource<DynamicType = ()>> Resource for Raw<K> {
+    type DynamicType = ();
+    type Scope = K::Scope;
+
+    fn kind(dynamic: &()) -> Cow<'_, str> {
+        K::kind(dynamic)
+    }
+
+    fn group(dynamic: &()) -> Cow<'_, str> {
+        K::group(dynamic)
+    }
+
+    fn version(dynamic: &()) -> Cow<'_, str> {
+        K::version(dynamic)
+    }
+
+    fn plural(dynamic: &()) -> Cow<'_, str> {
+        K::plural(dynamic)
+    }
+
+    fn meta(&self) -> &ObjectMeta {
+        &self.metadata
+    }
+
+    fn meta_mut(&mut self) -> &mut ObjectMeta {
+        &mut self.metadata
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use kube::api::{ObjectList, WatchEvent};
+
+    use super::*;
+    use crate::api::RemoteAccount;
+
+    const OBJECT: &str = r#"{"apiVersion":"remotesql.dev/v1alpha1","kind":"RemoteAccount",
+        "metadata":{"name":"a","managedFields":[{"manager":"kubectl"}],
+            "annotations":{"kubectl.kubernetes.io/last-applied-configuration":"{}","kept":"1"}},
+        "spec":{"account":7}}"#;
+
+    fn assert_raw_and_lean(object: &Raw<RemoteAccount>) {
+        assert_eq!(object.spec.as_ref().unwrap().get(), r#"{"account":7}"#);
+        assert!(object.status.is_none());
+        assert_eq!(object.metadata.managed_fields, None);
+        assert_eq!(object.metadata.annotations, Some([("kept".into(), "1".into())].into()));
+    }
+
+    #[test]
+    fn a_spec_of_the_wrong_shape_passes_through_a_list() {
+        let list =
+            format!(r#"{{"apiVersion":"v1","items":[{OBJECT}],"kind":"L","metadata":{{}}}}"#);
+        let list: ObjectList<Raw<RemoteAccount>> = serde_json::from_str(&list).unwrap();
+        assert_raw_and_lean(&list.items[0]);
+    }
+
+    #[test]
+    fn a_spec_of_the_wrong_shape_passes_through_a_watch_event() {
+        let event = format!(r#"{{"type":"ADDED","object":{OBJECT}}}"#);
+        let WatchEvent::Added(object) = serde_json::from_str(&event).unwrap() else {
+            panic!("not the event that was written");
+        };
+        assert_raw_and_lean(&object);
+    }
+}
