@@ -4,7 +4,7 @@ mod tasks;
 
 use anyhow::Result;
 use clap::Parser;
-use tasks::{cargo, crds, lint};
+use tasks::{cargo, crds, lint, manifests};
 use xtask::{process::run, tools};
 
 #[derive(Parser)]
@@ -24,8 +24,10 @@ enum Task {
     },
     /// Check formatting, lints and types, in every language
     Lint,
-    /// Write crds/ anew from the types
+    /// Write crds/ anew from the types, and then the manifests
     Crds,
+    /// Write the chart's CRDs, deploy/operator.yaml and Argo CD's settings anew
+    Manifests,
 }
 
 fn main() -> Result<()> {
@@ -33,7 +35,8 @@ fn main() -> Result<()> {
         Task::Demo { keep } => cargo::drive("demo", false, keep.then_some("--keep")),
         Task::Test { args } => test(&args),
         Task::Lint => lint::all(),
-        Task::Crds => crds::write(),
+        Task::Crds => crds::write().and_then(|()| manifests::write()),
+        Task::Manifests => manifests::write(),
     }
 }
 
@@ -44,5 +47,7 @@ fn test(args: &[String]) -> Result<()> {
     {
         tool.path()?;
     }
+    tools::gitops_judge()?;
+    tools::promtool()?;
     run(cargo::command().args(["test", "--workspace", "--locked", "--no-fail-fast"]).args(args))
 }

@@ -51,13 +51,18 @@ impl GoTool {
     }
 
     fn build(self, dir: &Path) -> Result<()> {
-        // The same flags for every tool let them share compiled packages.
-        let mut go = Command::new("go");
-        go.current_dir(root().join("xtask/control-plane")).env("CGO_ENABLED", "0");
-        go.args(["build", "-v", "-trimpath", "-buildvcs=false", "-gcflags=all=-dwarf=false"]);
+        let mut go = go_build("xtask/control-plane");
         go.arg(format!("-ldflags=-s -w {}", version_stamp()?)).arg("-o").arg(dir.join(self.name));
         run(go.arg(format!("{}{}", self.module, self.package)))
     }
+}
+
+/// The same flags for every tool let them share compiled packages.
+fn go_build(module: &str) -> Command {
+    let mut go = Command::new("go");
+    go.current_dir(root().join(module)).env("CGO_ENABLED", "0");
+    go.args(["build", "-v", "-trimpath", "-buildvcs=false", "-gcflags=all=-dwarf=false"]);
+    go
 }
 
 fn version_of(module: &str) -> Result<&'static str> {
@@ -75,6 +80,45 @@ fn version_stamp() -> Result<String> {
         format!("-X {package}.gitVersion={version} -X {package}.gitMajor=1 -X {package}.gitMinor={minor}")
     });
     Ok(flags.join(" "))
+}
+
+/// The program in `xtask/gitops-judge`, which holds kstatus and Argo CD's Lua interpreter.
+pub fn gitops_judge() -> Result<PathBuf> {
+    let sources = [include_str!("../gitops-judge/main.go"), include_str!("../gitops-judge/go.mod")];
+    let dir = cached(&key_for("gitops-judge", &sources), |dir| {
+        run(go_build("xtask/gitops-judge").arg("-o").arg(dir))
+    })?;
+    Ok(dir.join("gitops-judge"))
+}
+
+/// promtool from `PATH`, or else unpacked from Debian's package. Installing that would need root,
+/// and would start a Prometheus server.
+pub fn promtool() -> Result<PathBuf> {
+    let unpack = |dir: &Path| {
+        let work = tempfile::tempdir()?;
+        fs::create_dir_all(work.path().join("lists/partial"))?;
+        let script = r#"set -e
+            get() { apt-get -qq -o Dir::State::Lists="$PWD/lists" -o Dir::Cache="$PWD" \
+                -o APT::Sandbox::User="$(id -un)" "$@"; }
+            get update
+            get download prometheus
+            dpkg-deb --extract prometheus_*.deb package
+            cp package/usr/bin/promtool "$0""#;
+        run(Command::new("sh").args(["-c", script]).arg(dir).current_dir(work.path()))
+    };
+    system("promtool", "prometheus").or_else(|_| {
+        Ok(cached("promtool", unpack).context("put promtool on PATH")?.join("promtool"))
+    })
+}
+
+/// A program from Rust's registry, built for a quick build and not for speed.
+pub fn rust(program: &str, version: &str) -> Result<PathBuf> {
+    let dir = cached(&format!("{program}-{version}"), |dir| {
+        let mut cargo = Command::new("cargo");
+        cargo.args(["install", "--locked", "--debug", program, "--version", version, "--root"]);
+        run(cargo.arg(dir).env("CARGO_PROFILE_DEV_DEBUG", "false"))
+    })?;
+    Ok(dir.join("bin").join(program))
 }
 
 /// The `bin` folder of a Python environment that has these packages, each as `name==version`.

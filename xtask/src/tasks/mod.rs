@@ -3,3 +3,4 @@
 pub mod cargo;
 pub mod crds;
 pub mod lint;
+pub mod manifests;

@@ -1,0 +1,1 @@
+CREATE TABLE IF NOT EXISTS orders (id NUMBER, placed_on DATE);
