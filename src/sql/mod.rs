@@ -1,0 +1,18 @@
+//! SQL as text: decoding, names, variables and what kind of statements a text holds.
+//!
+//! Nothing here parses SQL, and what is sent is never split. Errors quote neither the text nor a
+//! value, because either may come from a Secret.
+
+mod encoding;
+mod kinds;
+mod lexer;
+mod literal;
+mod name;
+mod variables;
+
+pub use encoding::{DecodeError, decode};
+pub use kinds::{closing_commits, has_code, is_script, only_reads, removes_nothing};
+pub use literal::{Literal, LiteralError, quote_text};
+pub(crate) use literal::{parse_boolean, parse_number};
+pub use name::{Name, NameError, QualifiedName};
+pub use variables::{VariableError, placeholders, render};
