@@ -10,3 +10,7 @@ pub mod cli;
 pub mod controller;
 #[doc(hidden)]
 pub mod plan;
+#[doc(hidden)]
+pub mod snowflake;
+#[doc(hidden)]
+pub mod sql;

@@ -1,0 +1,132 @@
+//! What can go wrong: a [`Fault`] of a request, or the [`Failure`] of a statement.
+
+use std::{error::Error, fmt, io, time::Duration};
+
+use rustls::CertificateError;
+
+use crate::api::{Outcome, Reason, RunError, State};
+
+pub(super) const CANCELLED: &str = "000604";
+pub(super) const TIMED_OUT: &str = "000630";
+
+/// A request got no useful answer. Unless its kind is `Sql`, that says nothing of the statement.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Fault {
+    pub kind: FaultKind,
+    pub code: Option<String>,
+    /// Our own words: the same at each attempt, and always safe to show.
+    pub message: String,
+    /// Snowflake's words, which may quote the SQL.
+    pub detail: Option<String>,
+    pub retry_after: Option<Duration>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FaultKind {
+    /// There is no token, or Snowflake refused it or the role.
+    SignIn(Reason),
+    /// No account answers at the address.
+    Unreachable,
+    /// Snowflake does not take the request as it is.
+    Refused,
+    /// Throttling, a server error, a time-out, or a reply that was cut or unreadable.
+    Passing,
+    /// The statement of a `query` failed.
+    Sql,
+}
+
+impl Fault {
+    pub fn new(kind: FaultKind, message: impl Into<String>) -> Self {
+        Self { kind, code: None, message: message.into(), detail: None, retry_after: None }
+    }
+
+    pub(super) fn passing(message: impl Into<String>) -> Self {
+        Self::new(FaultKind::Passing, message)
+    }
+
+    pub(super) fn unreadable(why: &str) -> Self {
+        Self::passing(format!("the reply cannot be read: {why}"))
+    }
+
+    /// Describes a request that got no reply. The library's own text names the URL, which holds
+    /// the request id and so differs each time.
+    pub(super) fn of_transport(error: &reqwest::Error, origin: &str) -> Self {
+        if !error.is_connect() {
+            return Self::passing(format!("the connection to {origin} broke before a reply came"));
+        }
+        let cause = innermost(error);
+        let why = match cause.downcast_ref() {
+            Some(rustls::Error::InvalidCertificate(problem)) => certificate_advice(problem).into(),
+            _ if error.is_dns() => "its name does not resolve; check account, url and DNS".into(),
+            _ => format!("{cause}; check account, url, the network and any proxy"),
+        };
+        Self::new(FaultKind::Unreachable, format!("cannot connect to {origin}: {why}"))
+    }
+}
+
+fn innermost<'a>(error: &'a (dyn Error + 'static)) -> &'a (dyn Error + 'static) {
+    // The source of an `io::Error` skips the error that it wraps.
+    match error.downcast_ref().and_then(io::Error::get_ref) {
+        Some(wrapped) => innermost(wrapped),
+        None => error.source().map_or(error, innermost),
+    }
+}
+
+fn certificate_advice(problem: &CertificateError) -> &'static str {
+    use CertificateError::{ExpiredContext, NotValidForNameContext, NotValidYetContext};
+    match problem {
+        NotValidForNameContext { .. } => {
+            "its TLS certificate is for another name; check the account's region, or url"
+        }
+        ExpiredContext { .. } | NotValidYetContext { .. } => {
+            "its TLS certificate has expired or is not valid yet; check it, and this node's clock"
+        }
+        _ => "its TLS certificate is not trusted; give its authority's certificate in caFrom",
+    }
+}
+
+impl From<State> for Fault {
+    fn from(state: State) -> Self {
+        Self::new(FaultKind::SignIn(state.reason), state.message)
+    }
+}
+
+impl From<Failure> for Fault {
+    fn from(Failure { outcome, error }: Failure) -> Self {
+        let (kind, what) = match outcome {
+            Outcome::TimedOut => (FaultKind::Passing, "the query timed out"),
+            Outcome::Cancelled => (FaultKind::Passing, "the query was cancelled"),
+            _ => (FaultKind::Sql, "the query failed"),
+        };
+        let message = error.code.as_ref().map_or(what.into(), |code| format!("{what} ({code})"));
+        Self { code: error.code, detail: Some(error.message), ..Self::new(kind, message) }
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)?;
+        self.detail.iter().try_for_each(|detail| write!(f, ": {detail}"))
+    }
+}
+
+impl Error for Fault {}
+
+/// Snowflake's verdict on a statement that did not succeed.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Failure {
+    /// `Failed`, `TimedOut` or `Cancelled`.
+    pub outcome: Outcome,
+    pub error: RunError,
+}
+
+impl From<RunError> for Failure {
+    fn from(error: RunError) -> Self {
+        let outcome = match error.code.as_deref() {
+            Some(TIMED_OUT) => Outcome::TimedOut,
+            Some(CANCELLED) => Outcome::Cancelled,
+            _ => Outcome::Failed,
+        };
+        Self { outcome, error }
+    }
+}

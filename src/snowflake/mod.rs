@@ -1,0 +1,31 @@
+//! A client for Snowflake's SQL API. It knows nothing of Kubernetes.
+//!
+//! Start with [`Client`]. Its `submit` makes one POST and says whether the SQL can have run;
+//! [`history`] settles the cases where that is in doubt.
+
+mod address;
+mod batch;
+mod binding;
+mod body;
+mod client;
+mod fault;
+pub mod history;
+mod http;
+pub mod ledger;
+mod query;
+mod reply;
+mod request;
+mod results;
+mod splitter;
+mod tokens;
+mod value;
+
+pub use address::{Address, AddressError};
+pub use binding::{Binding, BindingError};
+pub use client::{Client, Polled, Submitted};
+pub use fault::{Failure, Fault, FaultKind};
+pub use http::{RootsError, http_client};
+pub use query::{Rows, poll_delay};
+pub use request::{Context, Request, Tag};
+pub use results::{RowSink, Summary};
+pub use tokens::{Bearer, Refusal, Tokens};
