@@ -5,6 +5,8 @@
 
 pub mod api;
 #[doc(hidden)]
+pub mod auth;
+#[doc(hidden)]
 pub mod cli;
 #[doc(hidden)]
 pub mod controller;
