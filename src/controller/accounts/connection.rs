@@ -1,0 +1,165 @@
+//! From a spec and the Secrets that it names to a client that can sign in, and the check of it.
+
+use std::{sync::Arc, time::Duration};
+
+use aws_lc_rs::digest;
+use tokio::time::timeout;
+
+use super::{Session, Shared, service_account::Minter};
+use crate::{
+    api::{KeyRef, Reason, RemoteAccountSpec, State, keys},
+    auth::{self, Credential, Secrets, Setup},
+    controller::sources::{SourceError, SourceKind, SourceMeta, Sources},
+    plan::{
+        account::Verdict,
+        account_spec::{Destinations, Settings},
+    },
+    snowflake::{self, Context, Fault, FaultKind, history::History, ledger::Ledger},
+};
+
+const CHECK_DEADLINE: Duration = Duration::from_secs(20);
+
+/// A loaded credential, and the client that presents it.
+pub struct Connection {
+    pub url: String,
+    pub credential: Arc<Credential>,
+    client: snowflake::Client,
+    /// Of every byte that came from a Secret or ConfigMap.
+    material: digest::Digest,
+}
+
+pub enum LoadError {
+    /// The credential is not to be used, and any earlier one neither.
+    Refused(State),
+    /// The API server failed, which says nothing about the credential.
+    Passing(kube::Error),
+}
+
+impl From<State> for LoadError {
+    fn from(state: State) -> Self {
+        Self::Refused(state)
+    }
+}
+
+impl From<SourceError> for LoadError {
+    fn from(error: SourceError) -> Self {
+        match error {
+            SourceError::NotFound(message) => Reason::SecretNotFound.because(message).into(),
+            SourceError::NotAllowed(message) => Reason::SecretNotAllowed.because(message).into(),
+            SourceError::Api(kube::Error::Api(status)) if status.is_forbidden() => {
+                let message = format!("{}; give the operator that right", status.message);
+                Reason::SecretNotAllowed.because(message).into()
+            }
+            SourceError::Api(error) => Self::Passing(error),
+        }
+    }
+}
+
+/// Whether loading `spec` reads this Secret or ConfigMap.
+pub fn reads(spec: &RemoteAccountSpec, kind: SourceKind, name: &str) -> bool {
+    let secrets = auth::secret_refs(&spec.auth).into_iter().map(|key| (SourceKind::Secret, key));
+    secrets.chain(roots_source(spec)).any(|source| source.0 == kind && source.1.name == name)
+}
+
+fn roots_source(spec: &RemoteAccountSpec) -> Option<(SourceKind, &KeyRef)> {
+    let from = spec.ca_from.as_ref()?;
+    let secret = from.secret_key_ref.as_ref().map(|key| (SourceKind::Secret, key));
+    secret.or(from.config_map_key_ref.as_ref().map(|key| (SourceKind::ConfigMap, key)))
+}
+
+/// One loading of an account's credential.
+pub struct Loader {
+    pub shared: Arc<Shared>,
+    pub sources: Arc<Sources>,
+    pub namespace: String,
+    pub spec: RemoteAccountSpec,
+    /// Loaded for the same sign-in. It is kept, with its tokens and its back-off, unless the bytes
+    /// behind it have changed.
+    pub current: Option<Arc<Connection>>,
+}
+
+impl Loader {
+    /// Every opt-in and pin is checked each time, since any may have been withdrawn.
+    pub async fn load(self) -> Result<Arc<Connection>, LoadError> {
+        let destinations = Destinations::of(&self.spec, &self.shared.allowed)?;
+        let minter = Minter::new(&self.shared.client, &self.namespace, destinations.clone());
+        if let Some(name) = auth::service_account(&self.spec.auth) {
+            minter.check_opt_in(name).await?;
+        }
+        let mut material = digest::Context::new(&digest::SHA256);
+        let mut secrets = Secrets::default();
+        for reference in auth::secret_refs(&self.spec.auth) {
+            let (bytes, meta) = self.read(SourceKind::Secret, reference, &mut material).await?;
+            destinations.respect_pin("Secret", &reference.name, meta.hosts.as_deref())?;
+            secrets.insert(reference.clone(), bytes);
+        }
+        let roots = match roots_source(&self.spec) {
+            Some((kind, reference)) => Some(self.read(kind, reference, &mut material).await?.0),
+            None => None,
+        };
+        let material = material.finish();
+        if let Some(current) = self.current.filter(|c| c.material.as_ref() == material.as_ref()) {
+            return Ok(current);
+        }
+
+        let http = http_client(roots.as_deref())?;
+        let metrics = self.shared.metrics.clone();
+        let credential = Credential::load(Setup {
+            auth: &self.spec.auth,
+            address: &destinations.address,
+            secrets,
+            http: http.clone(),
+            service_accounts: Arc::new(minter),
+            on_fetch: Arc::new(move |succeeded| metrics.token_fetched(succeeded)),
+        })
+        .await?;
+        let url = destinations.address.origin().to_owned();
+        let header = self.spec.account_header;
+        let client = snowflake::Client::new(http, destinations.address, header, credential.clone());
+        Ok(Arc::new(Connection { url, credential, client, material }))
+    }
+
+    async fn read(
+        &self,
+        kind: SourceKind,
+        reference: &KeyRef,
+        material: &mut digest::Context,
+    ) -> Result<(Vec<u8>, SourceMeta), SourceError> {
+        let (bytes, meta) =
+            self.sources.read(kind, &self.namespace, reference, keys::USE_CREDENTIAL).await?;
+        material.update(&bytes.len().to_be_bytes());
+        material.update(&bytes);
+        Ok((bytes, meta))
+    }
+}
+
+fn http_client(roots: Option<&[u8]>) -> Result<reqwest::Client, State> {
+    let roots = roots.map(auth::read_roots).transpose()?;
+    snowflake::http_client(roots.as_deref())
+        .map_err(|error| Reason::InvalidCredential.because(format!("caFrom: {error}")))
+}
+
+impl Connection {
+    pub fn session(&self, settings: Option<&Settings>) -> Arc<Session> {
+        let ledger = settings.and_then(|settings| {
+            let (table, scope) = settings.ledger.clone()?;
+            Some(Ledger::new(self.client.clone(), table, scope, settings.context.clone()))
+        });
+        let history = History::new(self.client.clone());
+        Arc::new(Session { client: self.client.clone(), history, ledger })
+    }
+
+    /// Asks who is signed in. One refusal of a token that used to work only calls for a new one.
+    pub async fn check(self: Arc<Self>, context: Context) -> Verdict {
+        let attempts = async {
+            let first = self.client.who_am_i(&context).await;
+            let again = matches!(&first, Err(Fault { kind: FaultKind::SignIn(_), .. }))
+                && self.credential.retry_at(context.role.as_deref()).is_none();
+            if again { self.client.who_am_i(&context).await } else { first }
+        };
+        match timeout(CHECK_DEADLINE, attempts).await {
+            Ok(answer) => Verdict::of_check(&context, answer),
+            Err(_) => Verdict::unanswered(&self.url, CHECK_DEADLINE),
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! The account controller: one task for each RemoteAccount, so that one that hangs stops no other.
+//!
+//! A task loads the credential (`connection`), checks it, writes status (`report`), and offers
+//! statements an [`Account`].
+
+mod connection;
+mod report;
+mod service_account;
+mod worker;
+
+use std::{collections::HashMap, fmt, sync::Arc};
+
+use futures::StreamExt;
+use kube::Client;
+use parking_lot::Mutex;
+use tokio::sync::SetOnce;
+
+use self::worker::Handle;
+use super::{
+    events::Events,
+    metrics::Metrics,
+    sources::{SourceKind, Sources},
+    watch::{Change, Raw, watch},
+};
+use crate::{
+    api::{ObjectKey, RemoteAccount},
+    auth::hosts::AllowedHosts,
+    plan::AccountView,
+    snowflake::{self, history::History, ledger::Ledger},
+};
+
+/// An account at one moment.
+#[derive(Clone, Debug, Default)]
+pub struct Account {
+    pub view: AccountView,
+    /// There whenever the credential loads, even if the account is suspended or its check fails.
+    pub session: Option<Arc<Session>>,
+}
+
+/// The ways to talk to an account. They share one credential.
+pub struct Session {
+    pub client: snowflake::Client,
+    pub history: History,
+    /// Also unset while the account is `InvalidSpec`, whatever its spec asks for.
+    pub ledger: Option<Ledger>,
+}
+
+impl fmt::Debug for Session {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Session").finish_non_exhaustive()
+    }
+}
+
+/// Every account that the operator watches.
+pub struct Accounts {
+    shared: Arc<Shared>,
+    workers: Mutex<HashMap<ObjectKey, Handle>>,
+    listed: SetOnce<()>,
+}
+
+/// What all accounts' tasks use.
+struct Shared {
+    client: Client,
+    allowed: AllowedHosts,
+    metrics: Metrics,
+    events: Events,
+    on_change: Box<dyn Fn(&ObjectKey) + Send + Sync>,
+    leading: SetOnce<()>,
+}
+
+impl Accounts {
+    /// `on_change` is called after [`get`](Self::get) shows the change, with no lock held.
+    pub fn new(
+        client: Client,
+        allowed: AllowedHosts,
+        metrics: Metrics,
+        events: Events,
+        on_change: impl Fn(&ObjectKey) + Send + Sync + 'static,
+    ) -> Arc<Self> {
+        let on_change = Box::new(on_change);
+        let shared =
+            Shared { client, allowed, metrics, events, on_change, leading: SetOnce::new() };
+        Arc::new(Self { shared: shared.into(), workers: Mutex::default(), listed: SetOnce::new() })
+    }
+
+    /// Starts to watch. Nothing is checked or written before [`lead`](Self::lead).
+    pub fn start(self: &Arc<Self>, sources: Arc<Sources>, namespaces: &[String]) {
+        let mut changes = watch::<Raw<RemoteAccount>>(&self.shared.client, namespaces, None);
+        let this = self.clone();
+        tokio::spawn(async move {
+            while let Some(change) = changes.next().await {
+                match change {
+                    Change::Applied { object, .. } => this.apply(object, &sources),
+                    Change::Deleted(key) => this.remove(&key),
+                    Change::Synced => drop(this.listed.set(())),
+                }
+            }
+        });
+    }
+
+    /// Returns once [`get`](Self::get) knows every account.
+    pub async fn synced(&self) {
+        self.listed.wait().await;
+    }
+
+    pub fn lead(&self) {
+        self.shared.leading.set(()).ok();
+    }
+
+    /// Makes the accounts that name this Secret or ConfigMap look at it again.
+    pub fn source_changed(&self, kind: SourceKind, source: &ObjectKey) {
+        for (key, worker) in &*self.workers.lock() {
+            if key.namespace == source.namespace
+                && connection::reads(&worker.account().view.spec, kind, &source.name)
+            {
+                worker.source_changed();
+            }
+        }
+    }
+
+    pub fn get(&self, key: &ObjectKey) -> Option<Arc<Account>> {
+        self.workers.lock().get(key).map(Handle::account)
+    }
+
+    fn apply(&self, object: Raw<RemoteAccount>, sources: &Arc<Sources>) {
+        let key = ObjectKey::of(&object);
+        let mut workers = self.workers.lock();
+        match workers.get(&key) {
+            Some(worker) if worker.serves(&object) => worker.update(object),
+            // One that was made again under its name inherits nothing.
+            _ => {
+                let worker = Handle::spawn(object, self.shared.clone(), sources.clone());
+                workers.insert(key.clone(), worker);
+                drop(workers);
+                (self.shared.on_change)(&key);
+            }
+        }
+    }
+
+    fn remove(&self, key: &ObjectKey) {
+        self.workers.lock().remove(key);
+        self.shared.metrics.forget_account(&key.namespace, &key.name);
+        (self.shared.on_change)(key);
+    }
+}

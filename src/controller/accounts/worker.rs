@@ -1,0 +1,355 @@
+//! One account's task.
+//!
+//! A *look* loads the credential and then checks it. The task never waits on a look or a write
+//! alone, so an edit takes effect while either hangs.
+//!
+//! Status is written after a look of this process, and never in answer to someone else's write.
+//! So two operators that disagree cannot drive each other.
+
+use std::{future::pending, sync::Arc, time::Duration};
+
+use futures::{FutureExt, future::BoxFuture};
+use jiff::Timestamp;
+use kube::ResourceExt;
+use parking_lot::Mutex;
+use tokio::{
+    sync::{Notify, watch},
+    time::{Instant, sleep_until},
+};
+use tokio_util::task::AbortOnDropHandle;
+use tracing::Instrument;
+
+use super::{
+    Account, Session, Shared,
+    connection::{Connection, LoadError, Loader},
+    report::{self, Written, stored_status},
+};
+use crate::{
+    api::{Health, Identity, ObjectKey, Reason, RemoteAccount, RemoteAccountSpec, State, keys},
+    auth::Trouble,
+    controller::{sources::Sources, watch::Raw},
+    plan::{
+        AccountView,
+        account::Verdict,
+        account_spec::{Settings, same_sign_in},
+    },
+};
+
+const PAUSE_AFTER_API_ERROR: Duration = Duration::from_secs(2);
+
+type Object = Arc<Raw<RemoteAccount>>;
+/// Work under way, if any. Replacing it cancels it.
+type Slot<T> = Option<BoxFuture<'static, T>>;
+
+/// The controller's end of a task. Dropping it ends the task.
+pub struct Handle {
+    objects: watch::Sender<Object>,
+    source_changed: Arc<Notify>,
+    account: Arc<Mutex<Arc<Account>>>,
+    _task: AbortOnDropHandle<()>,
+}
+
+impl Handle {
+    pub fn spawn(object: Raw<RemoteAccount>, shared: Arc<Shared>, sources: Arc<Sources>) -> Self {
+        let worker = Worker::new(Arc::new(object), shared, sources);
+        let (objects, inbox) = watch::channel(worker.object.clone());
+        let (source_changed, account) = (Arc::new(Notify::new()), worker.published.clone());
+        let span = tracing::info_span!("account", object = %worker.key);
+        let task = tokio::spawn(worker.run(inbox, source_changed.clone()).instrument(span));
+        Self { objects, source_changed, account, _task: AbortOnDropHandle::new(task) }
+    }
+
+    pub fn serves(&self, object: &Raw<RemoteAccount>) -> bool {
+        self.objects.borrow().metadata.uid == object.metadata.uid
+    }
+
+    pub fn update(&self, object: Raw<RemoteAccount>) {
+        self.objects.send_replace(Arc::new(object));
+    }
+
+    pub fn source_changed(&self) {
+        self.source_changed.notify_one();
+    }
+
+    pub fn account(&self) -> Arc<Account> {
+        self.account.lock().clone()
+    }
+}
+
+/// A connection, and what has come through it.
+struct Link {
+    connection: Arc<Connection>,
+    session: Arc<Session>,
+    identity: Option<Identity>,
+    trouble: watch::Receiver<Option<Trouble>>,
+}
+
+struct Worker {
+    shared: Arc<Shared>,
+    sources: Arc<Sources>,
+    key: ObjectKey,
+    published: Arc<Mutex<Arc<Account>>>,
+    leading: bool,
+
+    object: Object,
+    spec: Result<RemoteAccountSpec, State>,
+    settings: Result<Settings, State>,
+
+    link: Option<Link>,
+    /// Unset from a change until the look at it ends, which holds new runs back.
+    verdict: Option<Verdict>,
+    failures: u32,
+    next_look: Option<Instant>,
+    load: Slot<Result<Arc<Connection>, LoadError>>,
+    check: Slot<Verdict>,
+
+    /// The verdict has yet to be compared with status.
+    unreported: bool,
+    /// A version that is known to be old. The watch is about to bring its successor.
+    outdated: Option<String>,
+    write: Slot<Written>,
+}
+
+impl Worker {
+    fn new(object: Object, shared: Arc<Shared>, sources: Arc<Sources>) -> Self {
+        let (spec, settings) = decode(&object);
+        let view = AccountView { spec: spec.clone().unwrap_or_default(), ..AccountView::default() };
+        Self {
+            shared,
+            sources,
+            key: ObjectKey::of(&*object),
+            published: Arc::new(Mutex::new(Arc::new(Account { view, session: None }))),
+            leading: false,
+            object,
+            spec,
+            settings,
+            link: None,
+            verdict: None,
+            failures: 0,
+            next_look: None,
+            load: None,
+            check: None,
+            unreported: false,
+            outdated: None,
+            write: None,
+        }
+    }
+
+    async fn run(mut self, mut inbox: watch::Receiver<Object>, source_changed: Arc<Notify>) {
+        loop {
+            let (loading, looking) =
+                (self.load.is_some(), self.load.is_some() || self.check.is_some());
+            tokio::select! {
+                biased;
+                Ok(()) = inbox.changed() => self.observe(inbox.borrow_and_update().clone()),
+                () = source_changed.notified() => self.start_over(),
+                () = self.shared.leading.wait(), if !self.leading => {
+                    self.leading = true;
+                    self.look();
+                }
+                loaded = finished(&mut self.load) => self.loaded(loaded),
+                // Until the load ends, this may be the verdict on a credential that is gone.
+                verdict = finished(&mut self.check), if !loading => self.checked(verdict),
+                trouble = next_trouble(self.link.as_mut()), if !looking => self.troubled(trouble),
+                () = reached(self.next_look) => self.look(),
+                written = finished(&mut self.write) => {
+                    self.unreported |= !written.stored;
+                    self.outdated = written.outdated;
+                }
+            }
+            self.publish();
+            self.report();
+        }
+    }
+
+    fn observe(&mut self, object: Object) {
+        let before = std::mem::replace(&mut self.object, object);
+        let requested_at = |object: &Object| object.annotations().get(keys::REQUESTED_AT).cloned();
+        if before.metadata.generation != self.object.metadata.generation {
+            self.edited();
+        } else if requested_at(&before) != requested_at(&self.object) {
+            self.check = None;
+            self.look();
+        } else if stored_status(&self.object).conditions.is_empty() {
+            self.unreported = true;
+        }
+    }
+
+    fn edited(&mut self) {
+        let (spec, settings) = decode(&self.object);
+        let same = matches!((&self.spec, &spec), (Ok(old), Ok(new)) if same_sign_in(old, new));
+        self.link.take_if(|_| !same);
+        if let Some(link) = self.link.as_mut().filter(|_| settings != self.settings) {
+            link.session = link.connection.session(settings.as_ref().ok());
+        }
+        (self.spec, self.settings, self.check) = (spec, settings, None);
+        self.start_over();
+    }
+
+    fn start_over(&mut self) {
+        (self.verdict, self.failures) = (None, 0);
+        self.look();
+    }
+
+    fn look(&mut self) {
+        (self.next_look, self.load) = (None, None);
+        match &self.spec {
+            _ if !self.leading => {}
+            Ok(spec) => {
+                let loader = Loader {
+                    shared: self.shared.clone(),
+                    sources: self.sources.clone(),
+                    namespace: self.key.namespace.clone(),
+                    spec: spec.clone(),
+                    current: self.link.as_ref().map(|link| link.connection.clone()),
+                };
+                self.load = Some(loader.load().boxed());
+            }
+            Err(undecodable) => self.conclude(undecodable.clone().into()),
+        }
+    }
+
+    fn loaded(&mut self, loaded: Result<Arc<Connection>, LoadError>) {
+        let connection = match loaded {
+            Ok(connection) => connection,
+            Err(LoadError::Refused(state)) => {
+                (self.link, self.check) = (None, None);
+                return self.conclude(state.into());
+            }
+            Err(LoadError::Passing(error)) => {
+                tracing::warn!(%error, "cannot read the account's credential; trying again");
+                self.check = None;
+                self.next_look = Some(Instant::now() + PAUSE_AFTER_API_ERROR);
+                return;
+            }
+        };
+        if !self.link.as_ref().is_some_and(|link| Arc::ptr_eq(&link.connection, &connection)) {
+            (self.verdict, self.check) = (None, None);
+            self.link = Some(Link {
+                session: connection.session(self.settings.as_ref().ok()),
+                trouble: connection.credential.watch(),
+                connection: connection.clone(),
+                identity: None,
+            });
+        }
+        match &self.settings {
+            Err(invalid) => self.conclude(invalid.clone().into()),
+            Ok(_) if self.suspended() => self.conclude(Verdict::suspended()),
+            // A check under way goes on: starting it again could cost another refused sign-in.
+            Ok(settings) => {
+                self.check
+                    .get_or_insert_with(|| connection.check(settings.context.clone()).boxed());
+            }
+        }
+    }
+
+    fn checked(&mut self, verdict: Verdict) {
+        let Some(link) = &mut self.link else { return };
+        link.identity = verdict.identity.clone().or(link.identity.take());
+        // A statement's request may have been refused while the check was out.
+        let trouble = link.trouble.borrow_and_update().clone();
+        let trouble = trouble.filter(|trouble| trouble.retry_at > Instant::now());
+        self.conclude(trouble.map_or(verdict, |trouble| trouble.state.into()));
+    }
+
+    /// A statement's request found that the credential has stopped working, or works again.
+    fn troubled(&mut self, trouble: Option<Trouble>) {
+        match trouble {
+            Some(trouble) => self.conclude(trouble.state.into()),
+            None => self.look(),
+        }
+    }
+
+    fn conclude(&mut self, found: Verdict) {
+        let verdict = found.overall(self.settings.as_ref().err(), self.suspended());
+        let settings = self.settings.as_ref().ok();
+        let role = settings.and_then(|settings| settings.context.role.as_deref());
+        let held_until =
+            self.link.as_ref().and_then(|link| link.connection.credential.retry_at(role));
+        let pause = settings.and_then(|settings| verdict.pause(self.failures, settings.interval));
+        let now = Instant::now();
+        self.next_look =
+            pause.and_then(|pause| held_until.filter(|at| *at > now).or(now.checked_add(pause)));
+
+        let ready = verdict.state.reason.health() == Health::Ready;
+        self.failures = if ready { 0 } else { self.failures.saturating_add(1) };
+        (self.verdict, self.unreported) = (Some(verdict), true);
+    }
+
+    fn suspended(&self) -> bool {
+        self.spec.as_ref().is_ok_and(|spec| spec.suspend)
+    }
+
+    /// Shows statements what has changed.
+    fn publish(&self) {
+        let link = self.link.as_ref();
+        let view = AccountView {
+            spec: self.spec.clone().unwrap_or_default(),
+            url: link.map(|link| link.connection.url.clone()),
+            identity: link.and_then(|link| link.identity.clone()),
+            state: self.verdict.as_ref().map(|verdict| verdict.state.clone()),
+        };
+        let session = link.map(|link| link.session.clone());
+        let mut published = self.published.lock();
+        let address = |session: &Option<Arc<Session>>| session.as_ref().map(Arc::as_ptr);
+        if published.view != view || address(&published.session) != address(&session) {
+            *published = Arc::new(Account { view, session });
+            drop(published);
+            (self.shared.on_change)(&self.key);
+        }
+    }
+
+    /// Starts a write, if status does not show the verdict.
+    fn report(&mut self) {
+        let metadata = &self.object.metadata;
+        let waiting = self.write.is_some() || self.outdated == metadata.resource_version;
+        let Some(verdict) = self.verdict.as_ref().filter(|_| self.unreported && !waiting) else {
+            return;
+        };
+        let stored = stored_status(&self.object);
+        let spec = (self.spec.as_ref().ok(), metadata.generation.unwrap_or_default());
+        let credential = self.link.as_ref().map(|link| link.connection.credential.status());
+        let status = verdict.status(&stored, spec, credential, Timestamp::now());
+        let ready =
+            State::of(&status.conditions).is_some_and(|s| s.reason == Reason::Authenticated);
+        self.shared.metrics.set_account_ready(&self.key.namespace, &self.key.name, ready);
+
+        self.unreported = false;
+        if status != stored {
+            self.write =
+                Some(report::write(self.shared.clone(), self.object.clone(), status).boxed());
+        }
+    }
+}
+
+fn decode(object: &Object) -> (Result<RemoteAccountSpec, State>, Result<Settings, State>) {
+    let text = object.spec.as_ref().map_or("{}", |spec| spec.get());
+    let spec = serde_json::from_str(text).map_err(|error| {
+        Reason::InvalidSpec.because(format!(
+            "the spec cannot be read: {error}; correct it, or install this operator's CRDs"
+        ))
+    });
+    let settings = spec.as_ref().map_err(State::clone).and_then(Settings::of);
+    (spec, settings)
+}
+
+async fn finished<T>(slot: &mut Slot<T>) -> T {
+    let Some(work) = slot else { return pending().await };
+    let output = work.await;
+    *slot = None;
+    output
+}
+
+async fn reached(time: Option<Instant>) {
+    let Some(time) = time else { return pending().await };
+    sleep_until(time).await;
+}
+
+async fn next_trouble(link: Option<&mut Link>) -> Option<Trouble> {
+    if let Some(link) = link
+        && link.trouble.changed().await.is_ok()
+    {
+        return link.trouble.borrow_and_update().clone();
+    }
+    pending().await
+}
