@@ -263,7 +263,7 @@ spec:
                     properties:
                       format:
                         description: |-
-                          `Columns` (the default) writes the first row, one key a column. `Json` writes `result.json`,
+                          `Columns` (the default) writes the first row, one key a column, and no key for NULL. `Json` writes `result.json`,
                           a list of row objects. `Csv` writes `result.csv`.
                         enum:
                         - Columns
@@ -289,7 +289,7 @@ spec:
                     properties:
                       format:
                         description: |-
-                          `Columns` (the default) writes the first row, one key a column. `Json` writes `result.json`,
+                          `Columns` (the default) writes the first row, one key a column, and no key for NULL. `Json` writes `result.json`,
                           a list of row objects. `Csv` writes `result.csv`.
                         enum:
                         - Columns
@@ -613,9 +613,13 @@ spec:
               observedGeneration: -1
             description: What has run, what came of it, and what happens next.
             properties:
-              adopted:
-                description: Whether `lastAppliedDigest` came from the `adopt` annotation or the ledger.
-                type: boolean
+              adoptedAt:
+                description: >-
+                  When the `adopt` annotation set `lastAppliedDigest`, if no run has started
+                  since.
+                format: date-time
+                nullable: true
+                type: string
               approvalDigest:
                 description: The value for the `approve` annotation. Present only where approval is needed.
                 nullable: true
@@ -678,12 +682,15 @@ spec:
                   description: One attempt to run the SQL. It is written here before anything is sent.
                   properties:
                     cancelRequested:
-                      description: Whether the `cancel` annotation or a deletion asked it to stop.
+                      description: Whether the `cancel` annotation asked it to stop.
                       type: boolean
                     delivery:
                       description: What became of its result. Absent until that has been read.
                       nullable: true
                       properties:
+                        expired:
+                          description: Whether Snowflake has since dropped the result, so that it cannot be read again.
+                          type: boolean
                         message:
                           description: The same in words.
                           nullable: true
@@ -998,6 +1005,11 @@ spec:
                 - Unknown
                 nullable: true
                 type: string
+              restored:
+                description: >-
+                  Whether `run` was read from the ledger, and so belongs to an earlier object of
+                  this name.
+                type: boolean
               result:
                 description: What `run` returned. For a script, its last statement other than COMMIT.
                 nullable: true
@@ -1045,12 +1057,15 @@ spec:
                 nullable: true
                 properties:
                   cancelRequested:
-                    description: Whether the `cancel` annotation or a deletion asked it to stop.
+                    description: Whether the `cancel` annotation asked it to stop.
                     type: boolean
                   delivery:
                     description: What became of its result. Absent until that has been read.
                     nullable: true
                     properties:
+                      expired:
+                        description: Whether Snowflake has since dropped the result, so that it cannot be read again.
+                        type: boolean
                       message:
                         description: The same in words.
                         nullable: true

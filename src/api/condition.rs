@@ -87,7 +87,7 @@ reasons! {
     DependencyCycle Stalled "Statements wait for each other. Remove one of the links that the message names."
     InputUnavailable Stalled "A `statementRef` names a row or column that is not there. Correct it, or the statement that it reads."
     OutputTooLarge Stalled "The result does not fit in a Secret or ConfigMap. Select less."
-    OutputConflict Stalled "The output belongs to something else, or cannot hold these columns. Choose another name or format."
+    OutputConflict Stalled "The output belongs to something else, or may not hold these rows. Choose another name, or a Secret."
     ResultExpired Stalled "The result is needed again, but Snowflake no longer has it. Set the `run-now` annotation if a new run is safe."
     Suspended Suspended "It has work to do, but is suspended. Set `suspend: false`."
 }

@@ -45,7 +45,7 @@ pub struct Run {
     /// Snowflake's statement handle, which is also the query id.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub handle: Option<String>,
-    /// Whether the `cancel` annotation or a deletion asked it to stop.
+    /// Whether the `cancel` annotation asked it to stop.
     #[serde(default, skip_serializing_if = "is_default")]
     pub cancel_requested: bool,
     /// When it was claimed.
@@ -201,4 +201,7 @@ pub struct Delivery {
     /// The same in words.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub message: Option<String>,
+    /// Whether Snowflake has since dropped the result, so that it cannot be read again.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub expired: bool,
 }

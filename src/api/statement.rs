@@ -202,7 +202,7 @@ pub struct Output {
     /// Its name, in this namespace. An object that belongs to something else is never replaced.
     #[schemars(length(min = 1, max = 253), pattern(OBJECT_NAME))]
     pub name: String,
-    /// `Columns` (the default) writes the first row, one key a column. `Json` writes `result.json`,
+    /// `Columns` (the default) writes the first row, one key a column, and no key for NULL. `Json` writes `result.json`,
     /// a list of row objects. `Csv` writes `result.csv`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub format: OutputFormat,

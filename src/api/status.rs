@@ -32,9 +32,12 @@ pub struct RemoteStatementStatus {
     /// Where the last successful run went, once `run` no longer shows it. `onDelete` runs there.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_applied_target: Option<Target>,
-    /// Whether `lastAppliedDigest` came from the `adopt` annotation or the ledger.
+    /// When the `adopt` annotation set `lastAppliedDigest`, if no run has started since.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub adopted_at: Option<Timestamp>,
+    /// Whether `run` was read from the ledger, and so belongs to an earlier object of this name.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub adopted: bool,
+    pub restored: bool,
     /// The value for the `approve` annotation. Present only where approval is needed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub approval_digest: Option<String>,

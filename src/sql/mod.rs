@@ -3,6 +3,7 @@
 //! Nothing here parses SQL, and what is sent is never split. Errors quote neither the text nor a
 //! value, because either may come from a Secret.
 
+pub mod digest;
 mod encoding;
 mod kinds;
 mod lexer;

@@ -1,0 +1,138 @@
+//! What `plan` asks of the driver, and what comes back.
+
+use std::time::Duration;
+
+use super::{Harvest, Reading};
+use crate::{
+    api::{ObjectKey, RemoteStatementStatus},
+    snowflake::{Context, Failure, Fault, Request, Submitted, history::Finding, ledger::Entry},
+};
+
+#[derive(Debug, Default)]
+pub struct Step {
+    pub action: Option<Action>,
+    /// Plan again after this long, if nothing happens sooner.
+    pub wake: Option<Duration>,
+    /// It still wants its slot, or its place in the queue.
+    pub queued: bool,
+}
+
+/// Every write is conditional on the `resourceVersion` that was planned from.
+#[derive(Debug)]
+pub enum Action {
+    /// Replace the status.
+    Write(Box<RemoteStatementStatus>),
+    /// The same, but it only says what the statement waits for, so other writes may go first.
+    Note(Box<RemoteStatementStatus>),
+    /// Read the inputs from the API server.
+    RereadInputs,
+    /// Add the finalizer.
+    Hold,
+    /// Remove the finalizer.
+    Release(Release),
+    /// Reserve one of the account's slots, or join its queue.
+    TakeSlot { account: ObjectKey },
+    /// Talk to an account, in the background.
+    Call { account: ObjectKey, call: Box<Call> },
+}
+
+/// What people should hear when the finalizer goes.
+#[derive(Debug, Default)]
+pub struct Release {
+    /// Work that was left undone.
+    pub warning: Option<String>,
+    pub skipped: Option<Skipped>,
+}
+
+/// Why a statement went without its `onDelete`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Skipped {
+    NamespaceDeleted,
+    Abandoned,
+    Deadline,
+}
+
+#[derive(Debug)]
+pub enum Call {
+    /// Submit a run's SQL, once, and not after this uptime.
+    Send {
+        request: Request,
+        not_after: Duration,
+    },
+    /// Look at a handle. If it has succeeded, read its result and write the output.
+    Poll {
+        handle: String,
+        role: Option<String>,
+        reading: Reading,
+    },
+    Cancel {
+        handle: String,
+        role: Option<String>,
+    },
+    /// Look for a run in the query history.
+    Find {
+        run_id: String,
+        age: Duration,
+        context: Context,
+    },
+    /// Ask `unless`.
+    Ask {
+        sql: String,
+        context: Context,
+        timeout: Duration,
+    },
+    /// Append a row to the ledger.
+    Record(Entry),
+    /// Read the statement's latest row from the ledger.
+    Restore,
+}
+
+/// The answer to the [`Call`] of the same name.
+#[derive(Debug)]
+pub enum Reply {
+    Send(Submitted),
+    Poll(Result<Seen, Fault>),
+    /// `false` if the account does not know the handle.
+    Cancel(Result<bool, Fault>),
+    Find(Result<Finding, Fault>),
+    Ask(Result<bool, Fault>),
+    Record(Result<(), Fault>),
+    Restore(Result<Option<String>, Fault>),
+}
+
+/// What a poll saw.
+#[derive(Debug)]
+pub enum Seen {
+    Running,
+    /// A result that could not be read or stored does not undo the success.
+    Succeeded(Result<Harvest, Fault>),
+    Failed(Failure),
+    /// The account does not know the handle, or no longer.
+    Gone,
+}
+
+/// A [`Call`] without its arguments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum CallKind {
+    Send,
+    Poll,
+    Cancel,
+    Find,
+    Ask,
+    Record,
+    Restore,
+}
+
+impl Call {
+    pub(super) fn kind(&self) -> CallKind {
+        match self {
+            Self::Send { .. } => CallKind::Send,
+            Self::Poll { .. } => CallKind::Poll,
+            Self::Cancel { .. } => CallKind::Cancel,
+            Self::Find { .. } => CallKind::Find,
+            Self::Ask { .. } => CallKind::Ask,
+            Self::Record(_) => CallKind::Record,
+            Self::Restore => CallKind::Restore,
+        }
+    }
+}

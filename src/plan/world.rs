@@ -1,0 +1,85 @@
+//! What the driver observes around a statement.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
+
+use jiff::Timestamp;
+
+use super::{AccountView, Content};
+use crate::api::{ObjectKey, RemoteStatement, State};
+
+/// Everything that [`plan`](super::plan) knows, beside the statement and its memory.
+#[derive(Clone, Debug)]
+pub struct World<'a> {
+    pub now: Now,
+    /// Random, and never offered twice.
+    pub nonce: &'a str,
+    pub recovery_delay: Duration,
+    pub cluster_name: &'a str,
+    /// The process is about to stop: store what is in hand, and start nothing.
+    pub draining: bool,
+    /// Those of [`accounts`] that exist.
+    pub accounts: &'a [(&'a ObjectKey, &'a AccountView)],
+    pub content: &'a Result<Content, State>,
+    /// `onDelete`, once the statement is being deleted.
+    pub cleanup: Option<&'a Result<Content, State>>,
+    pub dependencies: &'a Dependencies,
+    /// Needed on deletion, and for an account that is shared by label.
+    pub namespace: Option<&'a Namespace>,
+    /// Needed once a run has succeeded.
+    pub output: &'a OutputState,
+    /// Whether the inputs were read from the API server after the statement was, not from a cache.
+    pub inputs_are_live: bool,
+    /// The account whose slot it has (`true`) or waits for (`false`).
+    pub slot: Option<(&'a ObjectKey, bool)>,
+}
+
+/// One moment, on two clocks.
+#[derive(Clone, Copy, Debug)]
+pub struct Now {
+    /// For what is stored or scheduled.
+    pub wall: Timestamp,
+    /// Time since the process started, which never jumps. Safety rests on this one alone.
+    pub uptime: Duration,
+}
+
+/// The first thing that keeps a statement's dependencies from being met.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum Dependencies {
+    #[default]
+    Met,
+    Missing(String),
+    Unmet(String),
+    /// Its status says met, but an input may have moved since that was written.
+    Unconfirmed(String),
+    /// Names that lead from this statement back to it.
+    Cycle(Vec<String>),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Namespace {
+    pub labels: BTreeMap<String, String>,
+    pub terminating: bool,
+}
+
+/// The Secret or ConfigMap that `results` names.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum OutputState {
+    #[default]
+    Absent,
+    Foreign,
+    /// Owned by this statement, with this mark.
+    Written(String),
+}
+
+/// The accounts that a statement's next step can concern.
+pub fn accounts(statement: &RemoteStatement) -> BTreeSet<ObjectKey> {
+    let namespace = statement.metadata.namespace.as_deref().unwrap_or_default();
+    let targets = statement.status.iter().flat_map(|status| {
+        status.run.iter().map(|run| &run.target).chain(&status.last_applied_target)
+    });
+    let used = targets.map(|target| target.account_ref.clone());
+    used.chain([statement.spec.account_ref.key(namespace)]).collect()
+}
