@@ -1,6 +1,7 @@
 //! The commands.
 
 mod crds;
+mod operator;
 
 use std::process::ExitCode;
 
@@ -15,14 +16,16 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the controllers, on the cluster that kubectl would use
+    Operator(operator::Args),
     /// Print the custom resource definitions as YAML
     Crds,
 }
 
 impl Command {
-    #[expect(clippy::unused_async, reason = "the commands that talk to a cluster will wait")]
     async fn run(self) -> anyhow::Result<ExitCode> {
         match self {
+            Self::Operator(args) => Ok(operator::run(args).await),
             Self::Crds => crds::print().map(|()| ExitCode::SUCCESS),
         }
     }

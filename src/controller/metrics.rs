@@ -9,6 +9,8 @@ use prometheus_client::{
     registry::{Metric, Registry},
 };
 
+use crate::plan::Skipped;
+
 /// From a quick query to a load that takes a day.
 const RUN_SECONDS: [f64; 12] =
     [0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 30.0, 120.0, 600.0, 3_600.0, 14_400.0, 86_400.0];
@@ -26,14 +28,6 @@ pub enum Recovery {
     NotSent,
     /// The history could not say.
     Unknown,
-}
-
-/// Why a statement went without its `onDelete`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Skipped {
-    NamespaceDeleted,
-    Abandoned,
-    Deadline,
 }
 
 /// The labels of [`Recovery`] and [`Skipped`], in the order of their variants.

@@ -1,4 +1,4 @@
-//! Watches, and the driver that carries out the plan's effects. All cluster I/O is here.
+//! Watches, and the driver that carries out the plan's actions. All cluster I/O is here.
 
 pub mod accounts;
 pub mod endpoints;
@@ -7,4 +7,119 @@ pub mod lease;
 pub mod metrics;
 pub mod preflight;
 pub mod sources;
+pub mod statements;
 pub mod watch;
+
+use std::{net::SocketAddr, sync::Arc, time::Duration};
+
+use kube::Client;
+use tokio::time::timeout;
+use tokio_util::sync::CancellationToken;
+
+use self::{
+    accounts::Accounts,
+    endpoints::Endpoints,
+    events::Events,
+    lease::Lease,
+    metrics::Metrics,
+    sources::Sources,
+    statements::{Cache, Parts, Statements},
+};
+use crate::auth::hosts::AllowedHosts;
+
+/// How long a stopping leader keeps the lease for the sake of replies that are on their way...
+const HAND_OVER_WITHIN: Duration = Duration::from_secs(1);
+/// ...and how much longer it stays to store them. Its successor would find them in the history.
+const LINGER: Duration = Duration::from_secs(5);
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub allow_hosts: Vec<String>,
+    /// Empty means all.
+    pub namespaces: Vec<String>,
+    pub leader_elect: bool,
+    pub recovery_delay: Duration,
+    pub cluster_name: String,
+    pub listen: SocketAddr,
+}
+
+/// Runs the operator until `shutdown`, or until it loses its lease.
+pub async fn run(
+    client: Client,
+    options: Options,
+    shutdown: CancellationToken,
+) -> anyhow::Result<()> {
+    let allowed = AllowedHosts::parse(&options.allow_hosts)?;
+    let metrics = Metrics::default();
+    let endpoints = Endpoints::start(options.listen, metrics.clone()).await?;
+    let events = Events::start(client.clone(), metrics.clone());
+    let mut lease = options.leader_elect.then(|| Lease::new(client.clone(), &options.namespaces));
+
+    let get_ready = async {
+        preflight::check(&client, &options.namespaces, options.leader_elect).await?;
+        let controllers = fill_caches(client, options, allowed, &metrics, &events).await;
+        endpoints.set_ready();
+        if let Some(lease) = &mut lease {
+            lease.acquire().await;
+        }
+        anyhow::Ok(controllers)
+    };
+    let Some((accounts, statements)) = shutdown.run_until_cancelled(get_ready).await.transpose()?
+    else {
+        return Ok(());
+    };
+    metrics.set_leader(true);
+    accounts.lead();
+    statements.lead();
+    tracing::info!(version = env!("CARGO_PKG_VERSION"), "the operator is at work");
+
+    let deposed = if let Some(lease) = &mut lease {
+        shutdown.run_until_cancelled(lease.keep()).await
+    } else {
+        shutdown.cancelled().await;
+        None
+    };
+    metrics.set_leader(false);
+    let drained = timeout(HAND_OVER_WITHIN, statements.drain()).await.is_ok();
+    if let Some(lease) = lease.filter(|_| deposed.is_none()) {
+        lease.release().await;
+    }
+    if !drained && timeout(LINGER, statements.drain()).await.is_err() {
+        tracing::warn!("stopping with sends unanswered; the next operator will look them up");
+    }
+    events.flush().await;
+    deposed.map_or(Ok(()), |why| Err(why.into()))
+}
+
+async fn fill_caches(
+    client: Client,
+    options: Options,
+    allowed: AllowedHosts,
+    metrics: &Metrics,
+    events: &Events,
+) -> (Arc<Accounts>, Arc<Statements>) {
+    let cache = Cache::new(metrics.clone());
+    let accounts = Accounts::new(client.clone(), allowed, metrics.clone(), events.clone(), {
+        let cache = cache.clone();
+        move |account| cache.account_changed(account)
+    });
+    let sources = Sources::start(client.clone(), &options.namespaces, {
+        let (cache, accounts) = (cache.clone(), accounts.clone());
+        move |kind, source| {
+            accounts.source_changed(kind, source);
+            cache.source_changed(kind, source);
+        }
+    });
+    accounts.start(sources.clone(), &options.namespaces);
+    let statements = Statements::start(Parts {
+        client,
+        options,
+        cache,
+        accounts: accounts.clone(),
+        sources: sources.clone(),
+        events: events.clone(),
+        metrics: metrics.clone(),
+    });
+    tokio::join!(sources.synced(), accounts.synced(), statements.synced());
+    (accounts, statements)
+}

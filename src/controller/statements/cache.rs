@@ -1,0 +1,314 @@
+//! The latest known copy of every statement, and the waking of those that a change concerns.
+//!
+//! Our own writes go in at once, so a pass never plans from a copy older than the last one's.
+
+use std::{
+    collections::{HashMap, VecDeque},
+    sync::Arc,
+};
+
+use parking_lot::Mutex;
+
+use super::{
+    Key,
+    driver::Local,
+    links::{Link, Links},
+    queue::{Lane, Queue},
+    slots::{Seat, Slots},
+    stored::{Decoded, Origin, Stored, Summary, version},
+    story,
+};
+use crate::{
+    api::{ObjectKey, RemoteStatement},
+    controller::{metrics::Metrics, sources::SourceKind, watch::Raw},
+    plan::Dependencies,
+};
+
+pub struct Cache {
+    state: Mutex<State>,
+    pub(super) queue: Queue,
+    metrics: Metrics,
+}
+
+#[derive(Default)]
+struct State {
+    entries: HashMap<Key, Box<Entry>>,
+    links: Links,
+    slots: Slots,
+    unknown: usize,
+}
+
+pub(super) struct Entry {
+    pub stored: Stored,
+    pub local: Option<Arc<Mutex<Local>>>,
+    uid: Box<str>,
+    version: u64,
+    links: Box<[Link]>,
+    summary: Summary,
+    /// How often an input has moved, and at which count its digest was last found to be right.
+    moves: u32,
+    confirmed_at: Option<u32>,
+    /// A list showed an older version. Usually the list is behind, but etcd may have been restored.
+    suspect: bool,
+}
+
+/// A statement, as a pass finds it.
+pub(super) struct Snapshot {
+    pub decoded: Decoded,
+    pub local: Arc<Mutex<Local>>,
+    pub moves: u32,
+    pub suspect: bool,
+}
+
+impl Cache {
+    pub fn new(metrics: Metrics) -> Arc<Self> {
+        Arc::new(Self { state: Mutex::default(), queue: Queue::default(), metrics })
+    }
+
+    pub fn account_changed(&self, account: &ObjectKey) {
+        let state = self.state.lock();
+        for key in state.links.to(&Link::Account(account.clone())) {
+            self.nudge(&state, key);
+        }
+    }
+
+    pub fn source_changed(&self, kind: SourceKind, source: &ObjectKey) {
+        self.input_moved(&mut self.state.lock(), &Link::Source(kind, source.clone()));
+    }
+
+    /// Takes in what a watch reports. Returns the earlier object of that name, if this replaces one.
+    pub(super) fn put(&self, raw: &Raw<RemoteStatement>, origin: Origin) -> Option<Box<Entry>> {
+        let key = ObjectKey::of(raw);
+        let version = version(raw.metadata.resource_version.as_deref());
+        let mut replaces = false;
+        if let Some(entry) = self.state.lock().entries.get_mut(&key) {
+            if version == entry.version || version < entry.version && origin == Origin::Watch {
+                return None;
+            }
+            entry.suspect = version < entry.version;
+            replaces = !entry.suspect && raw.metadata.uid.as_deref() != Some(&entry.uid);
+        }
+        let earlier = replaces.then(|| self.remove(&key)).flatten();
+        self.store(raw, origin);
+        let state = self.state.lock();
+        if let Some((key, _)) = state.entries.get_key_value(&key) {
+            self.nudge(&state, key);
+        }
+        earlier
+    }
+
+    /// Keeps a copy unless a later one is known, and returns it decoded.
+    pub(super) fn store(&self, raw: &Raw<RemoteStatement>, origin: Origin) -> Decoded {
+        let decoded = Decoded::new(raw);
+        let (key, version) =
+            (ObjectKey::of(raw), version(raw.metadata.resource_version.as_deref()));
+        let mut state = self.state.lock();
+        let is_news = match state.entries.get(&key) {
+            Some(entry) => version > entry.version || entry.suspect && origin == Origin::Get,
+            // A reply may arrive after the watch has reported the object's deletion.
+            None => matches!(origin, Origin::Watch | Origin::List),
+        };
+        if !is_news {
+            return decoded;
+        }
+        let (key, old) = state
+            .entries
+            .remove_entry(&key)
+            .map_or((key.into(), None), |(key, old)| (key, Some(old)));
+        let uid = raw.metadata.uid.as_deref().unwrap_or_default();
+        let same = old.as_ref().filter(|old| *old.uid == *uid);
+        let entry = Box::new(Entry {
+            stored: Stored::new(raw, &decoded),
+            local: same.and_then(|old| old.local.clone()),
+            uid: uid.into(),
+            version,
+            links: Link::all_of(&decoded.statement),
+            summary: decoded.summary(),
+            moves: same.map_or(0, |old| old.moves),
+            confirmed_at: same.and_then(|old| old.confirmed_at),
+            suspect: false,
+        });
+        let run = decoded.statement.status.as_ref().and_then(|status| status.run.as_ref());
+        state
+            .slots
+            .observe(&key, run.filter(|run| run.is_under_way()).map(|run| &run.target.account_ref));
+        story::gauge_schedule(&self.metrics, &key, &decoded.statement);
+        self.exchange(&mut state, &key, old.as_deref(), Some(entry));
+        decoded
+    }
+
+    pub(super) fn remove(&self, key: &ObjectKey) -> Option<Box<Entry>> {
+        let mut state = self.state.lock();
+        let (key, old) = state.entries.remove_entry(key)?;
+        state.slots.leave(&key);
+        self.metrics.forget_schedule(&key.namespace, &key.name);
+        self.exchange(&mut state, &key, Some(&old), None);
+        Some(old)
+    }
+
+    /// Puts `new` where `old` was, and tells whoever that concerns.
+    fn exchange(&self, state: &mut State, key: &Key, old: Option<&Entry>, new: Option<Box<Entry>>) {
+        let (before, after) = (old.map(|it| it.summary), new.as_ref().map(|it| it.summary));
+        state.links.replace(
+            key,
+            old.map_or(&[], |it| &it.links),
+            new.as_ref().map_or(&[], |it| &it.links),
+        );
+        let unknown = |summary: Option<Summary>| usize::from(summary.is_some_and(|it| it.unknown));
+        state.unknown = state.unknown + unknown(after) - unknown(before);
+        state.entries.extend(new.map(|entry| (key.clone(), entry)));
+        if before != after {
+            self.input_moved(state, &Link::Cell((**key).clone()));
+            self.wake_dependents(state, key);
+        }
+        self.after_seating(state);
+    }
+
+    pub(super) fn snapshot(&self, key: &ObjectKey) -> Option<Snapshot> {
+        let mut state = self.state.lock();
+        let entry = state.entries.get_mut(key)?;
+        let local = entry.local.get_or_insert_default().clone();
+        Some(Snapshot {
+            decoded: entry.stored.decode(),
+            local,
+            moves: entry.moves,
+            suspect: entry.suspect,
+        })
+    }
+
+    pub(super) fn peek(&self, key: &ObjectKey) -> Option<Decoded> {
+        Some(self.state.lock().entries.get(key)?.stored.decode())
+    }
+
+    pub(super) fn result_stamp(&self, key: &ObjectKey) -> Option<u64> {
+        Some(self.state.lock().entries.get(key)?.summary.result_stamp)
+    }
+
+    /// Ends a pass. `confirmed_at` is the snapshot's `moves`, if status has the right digest.
+    pub(super) fn part(&self, key: &Key, confirmed_at: Option<u32>, keep_seat: bool) {
+        let mut state = self.state.lock();
+        if !keep_seat && !matches!(state.slots.seat(key), Some((_, Seat::Running))) {
+            state.slots.leave(key);
+            self.after_seating(&mut state);
+        }
+        let Some(entry) = state.entries.get_mut(key) else { return };
+        entry.local.take_if(|local| local.lock().is_blank());
+        let was_confirmed = entry.is_confirmed();
+        entry.confirmed_at = confirmed_at;
+        if entry.is_confirmed() && !was_confirmed {
+            self.wake_dependents(&state, key);
+        }
+    }
+
+    pub(super) fn with_slots<T>(&self, change: impl FnOnce(&mut Slots) -> T) -> T {
+        let mut state = self.state.lock();
+        let result = change(&mut state.slots);
+        self.after_seating(&mut state);
+        result
+    }
+
+    /// Wakes every run under way, and nothing else from now on.
+    pub(super) fn drain(&self) {
+        self.queue.drain();
+        self.state.lock().slots.running().for_each(|key| self.queue.wake(key, Lane::Urgent));
+    }
+
+    /// How one dependency stands.
+    pub(super) fn dependency(&self, key: &ObjectKey) -> Dependencies {
+        self.state.lock().standing(key)
+    }
+
+    /// How a statement's dependencies stand. The search for a cycle may visit every statement, so
+    /// it is made only when asked for, or next to a cycle that is known.
+    pub(super) fn dependencies(&self, key: &ObjectKey, find_cycle: bool) -> Dependencies {
+        let state = self.state.lock();
+        let mut standings = state.dependencies_of(key).map(|it| state.standing(it));
+        let Some(obstacle) = standings.find(|it| *it != Dependencies::Met) else {
+            return Dependencies::Met;
+        };
+        let in_cycle = |key| state.entries.get(key).is_some_and(|entry| entry.summary.in_cycle);
+        let suspected = find_cycle || in_cycle(key) || state.dependencies_of(key).any(in_cycle);
+        suspected.then(|| state.cycle_through(key)).flatten().map_or(obstacle, Dependencies::Cycle)
+    }
+
+    /// Wakes a statement after a change that may have cured a fault.
+    fn nudge(&self, state: &State, key: &Key) {
+        if let Some(local) = state.entries.get(key).and_then(|entry| entry.local.as_ref()) {
+            local.lock().memory.look_again();
+        }
+        let running = matches!(state.slots.seat(key), Some((_, Seat::Running)));
+        self.queue.wake(key, if running { Lane::Urgent } else { Lane::Normal });
+    }
+
+    fn input_moved(&self, state: &mut State, link: &Link) {
+        for key in state.links.to(link) {
+            if let Some(entry) = state.entries.get_mut(key) {
+                entry.moves = entry.moves.wrapping_add(1);
+            }
+            self.queue.wake(key, Lane::Normal);
+        }
+    }
+
+    fn wake_dependents(&self, state: &State, key: &ObjectKey) {
+        state
+            .links
+            .to(&Link::Dependency(key.clone()))
+            .for_each(|it| self.queue.wake(it, Lane::Normal));
+    }
+
+    fn after_seating(&self, state: &mut State) {
+        state.slots.called.drain(..).for_each(|key| self.queue.wake(&key, Lane::Urgent));
+        self.metrics.set_queued(state.slots.count(Seat::Waiting));
+        self.metrics.set_running(state.slots.count(Seat::Running));
+        self.metrics.set_unknown(state.unknown);
+    }
+}
+
+impl Entry {
+    fn is_confirmed(&self) -> bool {
+        self.confirmed_at == Some(self.moves)
+    }
+}
+
+impl State {
+    fn standing(&self, key: &ObjectKey) -> Dependencies {
+        match self.entries.get(key) {
+            None => Dependencies::Missing(key.name.clone()),
+            Some(entry) if !entry.summary.met => Dependencies::Unmet(key.name.clone()),
+            Some(entry) if !entry.is_confirmed() => Dependencies::Unconfirmed(key.name.clone()),
+            Some(_) => Dependencies::Met,
+        }
+    }
+
+    fn dependencies_of(&self, key: &ObjectKey) -> impl Iterator<Item = &ObjectKey> + use<'_> {
+        self.entries.get(key).into_iter().flat_map(|entry| &entry.links).filter_map(|link| {
+            match link {
+                Link::Dependency(key) => Some(key),
+                _ => None,
+            }
+        })
+    }
+
+    /// The shortest way from a statement back to itself, through statements that are not met.
+    fn cycle_through(&self, start: &ObjectKey) -> Option<Vec<String>> {
+        let mut reached_from = HashMap::new();
+        let mut frontier = VecDeque::from([start]);
+        while !reached_from.contains_key(start) {
+            let from = frontier.pop_front()?;
+            for next in self.dependencies_of(from) {
+                let unmet = self.entries.get(next).is_some_and(|entry| !entry.summary.met);
+                if unmet && !reached_from.contains_key(next) {
+                    reached_from.insert(next, from);
+                    frontier.push_back(next);
+                }
+            }
+        }
+        let back = std::iter::successors(Some(reached_from[start]), |key| {
+            (*key != start).then(|| reached_from[key])
+        });
+        let mut names: Vec<_> =
+            [start].into_iter().chain(back).map(|key| key.name.clone()).collect();
+        names.reverse();
+        Some(names)
+    }
+}

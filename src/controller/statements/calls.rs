@@ -1,0 +1,229 @@
+//! Calls to an account. Each runs in a task of its own, and its reply wakes the statement.
+
+use std::{
+    collections::HashMap,
+    sync::{Arc, Weak},
+};
+
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;
+use kube::Resource;
+use parking_lot::Mutex;
+use tokio::sync::Semaphore;
+use tracing::Instrument;
+
+use super::{
+    Key, Statements,
+    cache::Entry,
+    driver::{Local, Pass},
+    queue::Lane,
+    story,
+};
+use crate::{
+    api::ObjectKey,
+    controller::accounts::{Account, Session},
+    plan::{Call, Harvester, Reading, Reply, Seen, is_true},
+    snowflake::{Fault, FaultKind, Polled, Submitted, ledger::Ledger},
+};
+
+/// `unless` takes no slot, so this keeps a restart from asking them all at once.
+const ASKERS_PER_ACCOUNT: usize = 8;
+/// How many rows of `unless` are searched for one that holds.
+const UNLESS_ROWS: usize = 1000;
+
+#[derive(Default)]
+pub struct Askers(Mutex<HashMap<ObjectKey, Weak<Semaphore>>>);
+
+impl Askers {
+    fn of(&self, account: &ObjectKey) -> Arc<Semaphore> {
+        let mut all = self.0.lock();
+        all.retain(|_, turns| turns.strong_count() > 0);
+        let turns = all
+            .get(account)
+            .and_then(Weak::upgrade)
+            .unwrap_or_else(|| Semaphore::new(ASKERS_PER_ACCOUNT).into());
+        all.insert(account.clone(), Arc::downgrade(&turns));
+        turns
+    }
+}
+
+/// One call, and whom it is for.
+struct Errand {
+    statements: Arc<Statements>,
+    key: Key,
+    owner: OwnerReference,
+    local: Arc<Mutex<Local>>,
+    account: ObjectKey,
+    /// The one that `plan` saw, even if the account has been edited since.
+    session: Option<Arc<Session>>,
+}
+
+impl Statements {
+    pub(super) fn start_call(
+        self: &Arc<Self>,
+        pass: &Pass,
+        seen: Option<Arc<Account>>,
+        account: ObjectKey,
+        call: Call,
+    ) {
+        let statement = &pass.decoded.statement;
+        let errand = Errand {
+            statements: self.clone(),
+            key: pass.ticket.key.clone(),
+            // Blocking the owner's deletion would take one more right, and gain nothing.
+            owner: OwnerReference {
+                controller: Some(true),
+                ..statement.owner_ref(&()).unwrap_or_default()
+            },
+            local: pass.local.clone(),
+            account,
+            session: seen.and_then(|account| account.session.clone()),
+        };
+        let sending = matches!(call, Call::Send { .. }).then(|| self.sends.token());
+        let task = async move {
+            let reply = errand.make(call).await;
+            errand.local.lock().reply =
+                Some(Box::new((reply, errand.statements.started.elapsed())));
+            errand.statements.parts.cache.queue.wake(&errand.key, Lane::Urgent);
+            drop(sending);
+        };
+        tokio::spawn(task.instrument(story::span(statement)));
+    }
+
+    /// Cancels the run of a statement that went without a finalizer. Nobody is left to confirm it.
+    pub(super) fn cancel_orphan(&self, gone: &Entry) {
+        let handle = gone.local.as_ref().and_then(|local| {
+            let mut local = local.lock();
+            local.orphaned = true;
+            local.take_reply();
+            local.memory.handle().map(str::to_owned)
+        });
+        let statement = gone.stored.decode().statement;
+        let span = story::span(&statement);
+        let was_held = statement.metadata.deletion_timestamp.is_some();
+        let Some(run) =
+            statement.status.and_then(|it| it.run).filter(|run| run.is_under_way() && !was_held)
+        else {
+            return;
+        };
+        let account = self.parts.accounts.get(&run.target.account_ref);
+        let session = account
+            .filter(|it| it.view.url.as_ref() == Some(&run.target.url))
+            .and_then(|it| it.session.clone());
+        if let Some((session, handle)) = session.zip(run.handle.or(handle)) {
+            let cancel = async move {
+                cancel_unconfirmed(&session, &handle, run.target.role.as_deref()).await;
+            };
+            tokio::spawn(cancel.instrument(span));
+        }
+    }
+}
+
+impl Errand {
+    async fn make(&self, call: Call) -> Reply {
+        match call {
+            Call::Send { request, not_after } => {
+                let session = match self.session() {
+                    Ok(session) => session,
+                    Err(fault) => return Reply::Send(Submitted::NotSent(fault)),
+                };
+                let submitted =
+                    session.client.submit(&request, self.statements.started + not_after).await;
+                let orphaned = self.local.lock().orphaned;
+                match &submitted {
+                    Submitted::Accepted { handle } if orphaned => {
+                        cancel_unconfirmed(session, handle, request.context.role.as_deref()).await;
+                    }
+                    Submitted::InDoubt(fault) => {
+                        tracing::warn!(error = fault.message, "the send is in doubt");
+                    }
+                    _ => {}
+                }
+                Reply::Send(submitted)
+            }
+            Call::Poll { handle, role, reading } => {
+                Reply::Poll(self.poll(&handle, role.as_deref(), reading).await)
+            }
+            Call::Cancel { handle, role } => Reply::Cancel(
+                async { self.session()?.client.cancel(&handle, role.as_deref()).await }.await,
+            ),
+            Call::Find { run_id, age, context } => Reply::Find(
+                async { self.session()?.history.find(&run_id, age, &context).await }.await,
+            ),
+            Call::Ask { sql, context, timeout } => {
+                let turns = self.statements.askers.of(&self.account);
+                let _turn = turns.acquire().await;
+                let rows = async {
+                    self.session()?
+                        .client
+                        .query(&sql, Vec::new(), &context, timeout, UNLESS_ROWS)
+                        .await
+                };
+                let holds =
+                    |row: &Vec<Option<String>>| is_true(row.first().and_then(Option::as_deref));
+                Reply::Ask(rows.await.map(|it| it.rows.iter().any(holds)))
+            }
+            Call::Record(entry) => {
+                Reply::Record(async { self.ledger()?.append(entry).await }.await)
+            }
+            Call::Restore => Reply::Restore(
+                async { self.ledger()?.latest(&self.key.namespace, &self.key.name).await }.await,
+            ),
+        }
+    }
+
+    async fn poll(
+        &self,
+        handle: &str,
+        role: Option<&str>,
+        reading: Reading,
+    ) -> Result<Seen, Fault> {
+        let destination = reading.destination.clone();
+        let (polled, harvester) =
+            self.session()?.client.poll(handle, role, Harvester::new(reading)).await;
+        let summary = match polled? {
+            Polled::Running => return Ok(Seen::Running),
+            Polled::Failed(failure) => return Ok(Seen::Failed(failure)),
+            Polled::Gone => return Ok(Seen::Gone),
+            Polled::Succeeded(summary) => summary,
+        };
+        let harvest = async {
+            let (harvest, data) = harvester.finish(&summary?);
+            if let Some((output, data)) = destination.zip(data) {
+                let published =
+                    self.statements.publish(&self.key, &self.owner, &output, data).await;
+                published
+                    .map_err(|error| passing(format!("{output} could not be written: {error}")))?;
+            }
+            Ok(harvest)
+        };
+        Ok(Seen::Succeeded(harvest.await))
+    }
+
+    fn session(&self) -> Result<&Session, Fault> {
+        self.session.as_deref().ok_or_else(|| {
+            passing(format!("RemoteAccount {} has no usable credential", self.account))
+        })
+    }
+
+    fn ledger(&self) -> Result<&Ledger, Fault> {
+        let ledger = self.session()?.ledger.as_ref();
+        ledger.ok_or_else(|| {
+            passing(format!("the ledger of RemoteAccount {} is not valid", self.account))
+        })
+    }
+}
+
+async fn cancel_unconfirmed(session: &Session, handle: &str, role: Option<&str>) {
+    match session.client.cancel(handle, role).await {
+        Ok(_) => tracing::info!(handle, "asked to cancel the run of a deleted statement"),
+        Err(fault) => tracing::warn!(
+            handle,
+            error = fault.message,
+            "could not cancel the run of a deleted statement"
+        ),
+    }
+}
+
+fn passing(message: String) -> Fault {
+    Fault { kind: FaultKind::Passing, code: None, message, detail: None, retry_after: None }
+}

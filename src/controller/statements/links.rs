@@ -1,0 +1,74 @@
+//! Which statements a change to another object concerns.
+
+use std::collections::{HashMap, HashSet};
+
+use super::Key;
+use crate::{
+    api::{ObjectKey, RemoteStatement},
+    controller::sources::SourceKind,
+    plan::{self, Source},
+};
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Link {
+    Account(ObjectKey),
+    /// An input or the output.
+    Source(SourceKind, ObjectKey),
+    Dependency(ObjectKey),
+    /// A dependency whose first row is an input.
+    Cell(ObjectKey),
+}
+
+impl Link {
+    pub fn all_of(statement: &RemoteStatement) -> Box<[Self]> {
+        let (key, spec) = (ObjectKey::of(statement), &statement.spec);
+        let inputs = plan::sources(spec).into_iter().map(|source| match source {
+            Source::Secret(it) => Self::Source(SourceKind::Secret, key.sibling(&it.name)),
+            Source::ConfigMap(it) => Self::Source(SourceKind::ConfigMap, key.sibling(&it.name)),
+            Source::Cell(it) => Self::Cell(key.sibling(&it.name)),
+        });
+        let outputs = [
+            (SourceKind::Secret, &spec.results.to_secret),
+            (SourceKind::ConfigMap, &spec.results.to_config_map),
+        ];
+        let outputs = outputs
+            .into_iter()
+            .filter_map(|(kind, it)| Some(Self::Source(kind, key.sibling(&it.as_ref()?.name))));
+        let dependencies =
+            plan::dependencies(spec).into_iter().map(|name| Self::Dependency(key.sibling(name)));
+        plan::accounts(statement)
+            .into_iter()
+            .map(Self::Account)
+            .chain(inputs)
+            .chain(outputs)
+            .chain(dependencies)
+            .collect()
+    }
+}
+
+#[derive(Default)]
+pub struct Links(HashMap<Link, HashSet<Key>>);
+
+impl Links {
+    pub fn replace(&mut self, statement: &Key, old: &[Link], new: &[Link]) {
+        if old == new {
+            return;
+        }
+        for link in old {
+            if self
+                .0
+                .get_mut(link)
+                .is_some_and(|linked| linked.remove(statement) && linked.is_empty())
+            {
+                self.0.remove(link);
+            }
+        }
+        for link in new {
+            self.0.entry(link.clone()).or_default().insert(statement.clone());
+        }
+    }
+
+    pub fn to(&self, link: &Link) -> impl Iterator<Item = &Key> + use<'_> {
+        self.0.get(link).into_iter().flatten()
+    }
+}

@@ -1,0 +1,203 @@
+//! Gathers what `plan` needs to know around a statement. For a plain one that takes no request.
+
+use std::{
+    collections::{BTreeMap, HashMap},
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use k8s_openapi::api::core::v1;
+use kube::{Api, ResourceExt};
+use parking_lot::Mutex;
+
+use super::{
+    Statements,
+    driver::Pass,
+    stored::{Decoded, version},
+};
+use crate::{
+    api::{CellRef, KeyRef, ObjectKey, Reason, State, keys},
+    controller::{
+        accounts::Account,
+        sources::{SourceError, SourceKind},
+        watch::with_deadline,
+    },
+    plan::{self, Content, Dependencies, Input, Inputs, Namespace, OutputState, Source},
+};
+
+/// For what no watch reports: an API server's error, and a Secret that appears without its label.
+const LOOK_AGAIN: Duration = Duration::from_secs(10);
+/// Spares a thousand statements of one namespace a thousand requests for its labels.
+const LABELS_FRESH_FOR: Duration = Duration::from_secs(1);
+
+pub struct Observed {
+    pub accounts: Vec<(ObjectKey, Arc<Account>)>,
+    pub content: Result<Content, State>,
+    pub cleanup: Option<Result<Content, State>>,
+    pub inputs_are_live: bool,
+    pub dependencies: Dependencies,
+    pub output: OutputState,
+    pub look_again_in: Option<Duration>,
+}
+
+impl Observed {
+    pub fn account(&self, key: &ObjectKey) -> Option<Arc<Account>> {
+        self.accounts.iter().find(|(it, _)| it == key).map(|(_, account)| account.clone())
+    }
+}
+
+/// Inputs as they were last read, each with the version or stamp of where it came from.
+pub type Remembered = BTreeMap<Source, (u64, Input)>;
+
+#[derive(Default)]
+pub struct Namespaces(Mutex<HashMap<String, (Instant, Arc<Namespace>)>>);
+
+impl Statements {
+    pub(super) async fn observe(&self, pass: &mut Pass<'_>) -> Observed {
+        let inputs = self.inputs(pass).await;
+        let output = self.output_state(pass).await;
+        let (key, Decoded { statement, spec_error, .. }) = (&*pass.ticket.key, &pass.decoded);
+        let accounts = plan::accounts(statement).into_iter();
+        let accounts: Vec<_> =
+            accounts.filter_map(|it| Some((it.clone(), self.parts.accounts.get(&it)?))).collect();
+        let deleting = statement.metadata.deletion_timestamp.is_some();
+        let shared_by_label = accounts.iter().any(|(of, account)| {
+            of.namespace != key.namespace
+                && account.view.spec.shared_with.iter().any(|it| it.namespace_selector.is_some())
+        });
+        if pass.namespace.is_none() && (deleting || shared_by_label) {
+            pass.namespace = self.namespace(&key.namespace, deleting).await;
+        }
+        let content = match spec_error {
+            Some(error) => Err(Reason::InvalidSpec
+                .because(format!("The spec cannot be read: {error}. Correct it."))),
+            None => Content::compile(key, &statement.spec, &inputs),
+        };
+        let unread = inputs
+            .values()
+            .any(|it| it.as_ref().is_err_and(|state| state.reason == Reason::InputNotFound));
+        Observed {
+            accounts,
+            content,
+            cleanup: deleting.then(|| Content::cleanup(&statement.spec, &inputs)).flatten(),
+            inputs_are_live: pass.live_inputs || inputs.is_empty(),
+            dependencies: self.parts.cache.dependencies(key, pass.ticket.may_note),
+            output,
+            look_again_in: unread.then_some(LOOK_AGAIN),
+        }
+    }
+
+    async fn inputs(&self, pass: &Pass<'_>) -> Inputs {
+        let mut before = std::mem::take(&mut pass.local.lock().inputs);
+        let (mut inputs, mut remembered) = (Inputs::new(), Remembered::new());
+        for source in plan::sources(&pass.decoded.statement.spec) {
+            let known = before.remove(&source);
+            let input = match &source {
+                Source::Secret(from) => self.text(pass, SourceKind::Secret, from, known).await,
+                Source::ConfigMap(from) => {
+                    self.text(pass, SourceKind::ConfigMap, from, known).await
+                }
+                Source::Cell(from) => self.cell(pass, from, known).await,
+            };
+            remembered.extend(input.clone().ok().map(|input| (source.clone(), input)));
+            inputs.insert(source, input.map(|(_, input)| input));
+        }
+        pass.local.lock().inputs = remembered;
+        inputs
+    }
+
+    async fn text(
+        &self,
+        pass: &Pass<'_>,
+        kind: SourceKind,
+        from: &KeyRef,
+        known: Option<(u64, Input)>,
+    ) -> Result<(u64, Input), State> {
+        let (sources, statement) = (&self.parts.sources, pass.ticket.key.clone());
+        let key = statement.sibling(&from.name);
+        let latest = if pass.live_inputs {
+            sources.live_meta(kind, &key).await.map_err(|it| unreadable(&it))?
+        } else {
+            sources.meta(kind, &key)
+        };
+        let latest = latest.map(|meta| version(Some(&meta.version)));
+        if let Some(known) = known.filter(|(read_at, _)| latest.is_some_and(|it| it <= *read_at)) {
+            return Ok(known);
+        }
+        let read = sources.read(kind, &key.namespace, from, keys::USE_VALUE).await;
+        let (bytes, meta) = read.map_err(|error| match error {
+            SourceError::NotFound(message) => Reason::InputNotFound.because(message),
+            SourceError::NotAllowed(message) => Reason::SecretNotAllowed.because(message),
+            SourceError::Api(error) => unreadable(&error),
+        })?;
+        let input = match kind {
+            SourceKind::ConfigMap => Input::from_config_map(&bytes)?,
+            SourceKind::Secret => {
+                let hashed =
+                    tokio::task::spawn_blocking(move || Input::from_secret(&bytes, &statement));
+                hashed.await.map_err(|it| unreadable(&it))??.pinned_to(meta.hosts)
+            }
+        };
+        Ok((version(Some(&meta.version)), input))
+    }
+
+    async fn cell(
+        &self,
+        pass: &Pass<'_>,
+        from: &CellRef,
+        known: Option<(u64, Input)>,
+    ) -> Result<(u64, Input), State> {
+        let (cache, key) = (&self.parts.cache, pass.ticket.key.sibling(&from.name));
+        let waiting = || {
+            Reason::DependencyNotReady
+                .because(format!("Waiting for RemoteStatement {}.", from.name))
+        };
+        if cache.dependency(&key) != Dependencies::Met {
+            return Err(waiting());
+        }
+        let stamp = cache.result_stamp(&key).filter(|_| !pass.live_inputs);
+        if let Some(known) = known.filter(|(read_at, _)| Some(*read_at) == stamp) {
+            return Ok(known);
+        }
+        let source = match cache.peek(&key).filter(|it| !it.trimmed && !pass.live_inputs) {
+            Some(source) => source,
+            None => Decoded::new(
+                &self.fetch(&key).await.map_err(|it| unreadable(&it))?.ok_or_else(waiting)?,
+            ),
+        };
+        let summary = source.summary();
+        let status = source.statement.status.filter(|_| summary.met).ok_or_else(waiting)?;
+        Ok((summary.result_stamp, Input::from_cell(&status, from)?))
+    }
+
+    /// `None` if it cannot be read. A deletion needs it `live`.
+    async fn namespace(&self, name: &str, live: bool) -> Option<Arc<Namespace>> {
+        let recent = {
+            let mut known = self.namespaces.0.lock();
+            known.retain(|_, (read_at, _)| read_at.elapsed() < LABELS_FRESH_FOR);
+            known.get(name).filter(|_| !live).map(|(_, namespace)| namespace.clone())
+        };
+        if recent.is_some() {
+            return recent;
+        }
+        let read =
+            with_deadline(Api::<v1::Namespace>::all(self.parts.client.clone()).get_metadata(name))
+                .await;
+        let read = read
+            .inspect_err(
+                |error| tracing::warn!(namespace = name, %error, "cannot read the namespace"),
+            )
+            .ok()?;
+        let namespace = Arc::new(Namespace {
+            labels: read.labels().clone(),
+            terminating: read.metadata.deletion_timestamp.is_some(),
+        });
+        self.namespaces.0.lock().insert(name.to_owned(), (Instant::now(), namespace.clone()));
+        Some(namespace)
+    }
+}
+
+fn unreadable(error: &impl std::fmt::Display) -> State {
+    Reason::InputNotFound
+        .because(format!("An input could not be read, and will be tried again: {error}"))
+}

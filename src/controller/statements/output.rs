@@ -1,0 +1,127 @@
+//! The Secret or ConfigMap that a result is written to.
+
+use std::collections::BTreeMap;
+
+use k8s_openapi::{
+    ByteString,
+    api::core::v1::{ConfigMap, Secret},
+    apimachinery::pkg::apis::meta::v1::OwnerReference,
+};
+use kube::{
+    Api,
+    api::{ObjectMeta, PostParams},
+};
+use serde::Serialize;
+
+use super::{Statements, driver::Pass};
+use crate::{
+    api::{ObjectKey, Outcome, keys},
+    controller::{
+        sources::{SourceKind, SourceMeta},
+        watch::{Watched, with_deadline},
+    },
+    plan::{Destination, OutputState, Reading},
+};
+
+impl Statements {
+    pub(super) async fn output_state(&self, pass: &Pass<'_>) -> OutputState {
+        let statement = &pass.decoded.statement;
+        let saw_success = pass.local.lock().memory.saw_success();
+        let run = statement.status.as_ref().and_then(|status| status.run.as_ref());
+        let run = run.filter(|run| saw_success || run.ended(Outcome::Succeeded));
+        let Some(output) = run.and_then(|run| Reading::new(&statement.spec, run).destination)
+        else {
+            return OutputState::Absent;
+        };
+        let kind = if output.is_secret { SourceKind::Secret } else { SourceKind::ConfigMap };
+        let key = pass.ticket.key.sibling(&output.output.name);
+        let uid = statement.metadata.uid.as_deref().unwrap_or_default();
+        match state(self.parts.sources.meta(kind, &key), uid) {
+            OutputState::Written(mark) if output.is_up_to_date(&mark) => OutputState::Written(mark),
+            // The watch may lag our own write, and never sees a Secret without the label.
+            cached => self
+                .parts
+                .sources
+                .live_meta(kind, &key)
+                .await
+                .map_or(cached, |meta| state(meta, uid)),
+        }
+    }
+
+    /// Writes the output, unless it is another's or a later run has written it.
+    pub(super) async fn publish(
+        &self,
+        statement: &ObjectKey,
+        owner: &OwnerReference,
+        output: &Destination,
+        data: BTreeMap<String, String>,
+    ) -> kube::Result<()> {
+        if output.is_secret {
+            let data =
+                data.into_iter().map(|(key, text)| (key, ByteString(text.into_bytes()))).collect();
+            let secret =
+                Secret { data: Some(data), type_: Some("Opaque".into()), ..Secret::default() };
+            self.put(statement, owner, output, secret).await
+        } else {
+            self.put(
+                statement,
+                owner,
+                output,
+                ConfigMap { data: Some(data), ..ConfigMap::default() },
+            )
+            .await
+        }
+    }
+
+    async fn put<K: Watched + Serialize>(
+        &self,
+        statement: &ObjectKey,
+        owner: &OwnerReference,
+        output: &Destination,
+        mut object: K,
+    ) -> kube::Result<()> {
+        let api = Api::<K>::namespaced(self.parts.client.clone(), &statement.namespace);
+        let name = &output.output.name;
+        let existing = with_deadline(api.get_metadata_opt(name)).await?.map(|it| it.metadata);
+        match state(existing.as_ref().map(SourceMeta::from), &owner.uid) {
+            OutputState::Foreign => return Ok(()),
+            OutputState::Written(mark) if output.is_up_to_date(&mark) => return Ok(()),
+            OutputState::Written(_) | OutputState::Absent => {}
+        }
+        let is_new = existing.is_none();
+        let meta = object.meta_mut();
+        // Keeping the metadata keeps the write conditional, and a label that lets others use the output.
+        *meta = existing.unwrap_or_else(|| ObjectMeta {
+            name: Some(name.clone()),
+            owner_references: Some(vec![owner.clone()]),
+            ..ObjectMeta::default()
+        });
+        meta.labels
+            .get_or_insert_default()
+            .entry(keys::USE.into())
+            .or_insert_with(|| keys::USE_OUTPUT.into());
+        meta.annotations
+            .get_or_insert_default()
+            .insert(keys::WRITTEN_BY.into(), output.mark.clone());
+        let params =
+            PostParams { field_manager: Some("remotesql".into()), ..PostParams::default() };
+        let write = async {
+            if is_new {
+                api.create(&params, &object).await
+            } else {
+                api.replace(name, &params, &object).await
+            }
+        };
+        with_deadline(write).await.map(drop)
+    }
+}
+
+fn state(meta: Option<SourceMeta>, statement_uid: &str) -> OutputState {
+    match meta {
+        None => OutputState::Absent,
+        Some(meta) if meta.owner.as_deref() == Some(statement_uid) => {
+            OutputState::Written(meta.written_by.unwrap_or_default())
+        }
+        Some(_) => OutputState::Foreign,
+    }
+}

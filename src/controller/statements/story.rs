@@ -1,0 +1,174 @@
+//! Logs, Events and metrics, all told from what was written: status says nothing secret, so neither do they.
+
+use kube::Resource;
+use tracing::Span;
+
+use super::Parts;
+use crate::{
+    api::{
+        Health, ObjectKey, Outcome, Reason, RemoteStatement, RemoteStatementStatus, Run, State,
+        Trigger,
+    },
+    controller::{
+        events::EventType,
+        metrics::{Metrics, Recovery},
+    },
+    plan::{Memory, Release, Skipped},
+};
+
+/// Names the object, its run and its handle on every log line within.
+pub fn span(statement: &RemoteStatement) -> Span {
+    span_of(statement, statement.status.as_ref().and_then(|status| status.run.as_ref()))
+}
+
+fn span_of(statement: &RemoteStatement, run: Option<&Run>) -> Span {
+    let (id, handle) = (run.map(|run| run.id.as_str()), run.and_then(|run| run.handle.as_deref()));
+    tracing::error_span!("statement", object = %ObjectKey::of(statement), run = id, handle)
+}
+
+/// Tells what a status write changed.
+pub fn written(
+    parts: &Parts,
+    statement: &RemoteStatement,
+    after: &RemoteStatementStatus,
+    memory: &Memory,
+) {
+    let _span = span_of(statement, after.run.as_ref()).entered();
+    let before = statement.status.as_ref();
+    let state = State::of(&after.conditions);
+    let was_restored = after.restored && before.is_none_or(|before| before.run.is_none());
+    let mut told = None;
+    if let Some(run) = after.run.as_ref().filter(|_| !was_restored) {
+        let earlier = before.and_then(|before| before.run.as_ref()).filter(|it| it.id == run.id);
+        told = tell_run(parts, statement, earlier, run);
+        if let Some(recovery) =
+            earlier.filter(|_| memory.is_in_doubt()).and_then(|earlier| recovery(earlier, run))
+        {
+            parts.metrics.recovered(recovery);
+        }
+    }
+    let earlier_reason =
+        before.and_then(|before| State::of(&before.conditions)).map(|it| it.reason);
+    let is_news = |reason| ![earlier_reason, told, Some(Reason::Running)].contains(&Some(reason));
+    if let Some(State { reason, message }) = state.filter(|state| is_news(state.reason)) {
+        tell(parts, statement, needs_attention(reason), reason.as_str(), message);
+    }
+}
+
+/// Returns the reason that it has already spoken for, if any.
+fn tell_run(
+    parts: &Parts,
+    statement: &RemoteStatement,
+    earlier: Option<&Run>,
+    run: &Run,
+) -> Option<Reason> {
+    let name = format!("Run {} ({})", run.number, run.id);
+    let say = |warn, reason, note| tell(parts, statement, warn, reason, note);
+    let Some(earlier) = earlier else {
+        say(
+            false,
+            "Started",
+            format!("{name} started on {}; trigger {:?}.", run.target.account_ref, run.trigger),
+        );
+        return None;
+    };
+    let Some(outcome) = run.outcome.filter(|_| run.outcome != earlier.outcome) else {
+        match recovery(earlier, run) {
+            Some(Recovery::Resent) => say(true, "Resent", format!("{name} is sent again.")),
+            Some(Recovery::Adopted) => tracing::info!("the handle is stored"),
+            _ => {}
+        }
+        return None;
+    };
+    let (label, reason) = match outcome {
+        Outcome::Succeeded => ("Succeeded", Reason::Succeeded),
+        Outcome::Failed => ("Failed", Reason::SqlError),
+        Outcome::TimedOut => ("TimedOut", Reason::TimedOut),
+        Outcome::Cancelled => ("Cancelled", Reason::Cancelled),
+        Outcome::NotSent => ("NotSent", Reason::RequestRefused),
+        Outcome::Unknown => ("Unknown", Reason::OutcomeUnknown),
+    };
+    let was_timed =
+        earlier.outcome.is_none() && !matches!(outcome, Outcome::NotSent | Outcome::Unknown);
+    let took = run
+        .finished_at
+        .filter(|_| was_timed)
+        .map(|end| end.duration_since(run.started_at).unsigned_abs());
+    parts.metrics.run_ended(label, took);
+    let query = run.handle.iter().map(|handle| format!(" Query id {handle}."));
+    let error = run
+        .error
+        .iter()
+        .flat_map(|it| it.code.iter().chain([&it.message]))
+        .map(|part| format!(" {part}"));
+    let note = [format!("{name} ended: {label}.")].into_iter().chain(query).chain(error).collect();
+    say(outcome != Outcome::Succeeded, reason.as_str(), note);
+    Some(reason)
+}
+
+/// What a write did to a run that had neither handle nor outcome.
+fn recovery(earlier: &Run, run: &Run) -> Option<Recovery> {
+    let sends = |run: &Run| run.send.as_ref().map_or(1, |send| send.count);
+    match run.outcome {
+        _ if earlier.handle.is_some() || earlier.outcome.is_some() => None,
+        Some(Outcome::NotSent) => Some(Recovery::NotSent),
+        Some(Outcome::Unknown) => Some(Recovery::Unknown),
+        _ if run.handle.is_some() => Some(Recovery::Adopted),
+        _ => (sends(run) > sends(earlier)).then_some(Recovery::Resent),
+    }
+}
+
+fn needs_attention(reason: Reason) -> bool {
+    use Reason::{InputNotFound, LedgerUnavailable, RequestRefused, Retrying, SecretNotAllowed};
+    reason.health() == Health::Stalled
+        || matches!(
+            reason,
+            InputNotFound | LedgerUnavailable | RequestRefused | Retrying | SecretNotAllowed
+        )
+}
+
+/// Tells what a deletion left undone.
+pub fn released(parts: &Parts, statement: &RemoteStatement, Release { warning, skipped }: Release) {
+    let _span = span(statement).entered();
+    if let Some(warning) = warning {
+        tell(parts, statement, true, "WorkLeftUndone", warning);
+    }
+    let Some(skipped) = skipped else { return };
+    parts.metrics.on_delete_skipped(skipped);
+    let why = match skipped {
+        Skipped::NamespaceDeleted => "the namespace is being deleted",
+        Skipped::Abandoned => "the statement was abandoned",
+        Skipped::Deadline => "its deadline passed",
+    };
+    tell(parts, statement, true, "OnDeleteSkipped", format!("onDelete was skipped: {why}."));
+}
+
+pub fn unreadable(parts: &Parts, statement: &RemoteStatement, error: &str) {
+    let _span = span(statement).entered();
+    let note = format!(
+        "Its status cannot be read ({error}), so it is left alone. Upgrade the operator, or mend the status."
+    );
+    tell(parts, statement, true, "UnreadableStatus", note);
+}
+
+pub fn gauge_schedule(metrics: &Metrics, key: &ObjectKey, statement: &RemoteStatement) {
+    if statement.spec.schedule.is_none() {
+        return metrics.forget_schedule(&key.namespace, &key.name);
+    }
+    let mut runs =
+        statement.status.iter().flat_map(|status| status.run.iter().chain(&status.history));
+    let success = runs.find(|run| run.ended(Outcome::Succeeded) && run.trigger != Trigger::Delete);
+    if let Some(at) = success.and_then(|run| run.finished_at) {
+        metrics.set_schedule_success(&key.namespace, &key.name, at);
+    }
+}
+
+fn tell(parts: &Parts, statement: &RemoteStatement, warn: bool, reason: &str, note: String) {
+    if warn {
+        tracing::warn!(reason, "{note}");
+    } else {
+        tracing::info!(reason, "{note}");
+    }
+    let kind = if warn { EventType::Warning } else { EventType::Normal };
+    parts.events.publish(statement.object_ref(&()), kind, reason, note);
+}
