@@ -52,13 +52,14 @@ pub fn token(stored: &[u8]) -> Result<String, ValueError> {
     token.bytes().all(|byte| byte.is_ascii_graphic()).then_some(token).ok_or(ValueError::NotAToken)
 }
 
-/// What a stored passphrase may stand for, the most literal first. Spaces always count.
+/// What a stored passphrase may stand for, the most literal first. Guessing is safe here, since
+/// only the right one decrypts the key.
 pub fn passphrases(stored: &[u8]) -> Vec<Vec<u8>> {
+    let latin1 = |_| stored.iter().copied().map(char::from).collect();
+    let text = sql::decode(stored).unwrap_or_else(latin1);
+    let line = text.trim_matches(['\r', '\n']);
     let mut readings = vec![stored.to_vec(), stored.strip_suffix(b"\n").unwrap_or(stored).to_vec()];
-    if let Ok(text) = sql::decode(stored) {
-        let line = text.trim_matches(['\r', '\n']);
-        readings.extend([line, unquote(line)].map(Vec::from));
-    }
+    readings.extend([line, unquote(line), trim(line)].map(Vec::from));
     readings.dedup();
     readings
 }

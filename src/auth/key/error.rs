@@ -30,7 +30,7 @@ pub enum KeyError {
     #[error("it is a JSON Web Key; export the key as PEM instead")]
     Jwk,
     #[error(
-        "it is JSON, but not a whole Google service-account key file with a `private_key`; make \
+        "it is damaged JSON, or not a Google service-account key file with a `private_key`; make \
          one with `gcloud iam service-accounts keys create`"
     )]
     NotGoogleFile,

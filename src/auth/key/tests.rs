@@ -117,8 +117,9 @@ fn every_form_loads_however_it_was_saved() {
     let key = made("rsa -in key -traditional -outform DER");
     let google = ("Google", google_json(&KEY).into_bytes());
     let echoed = ("Google, after echo", google_json(&KEY).replace("\\n", "\n").into_bytes());
+    let fenced = ("Google, pasted", format!("```json\n{}\n```", google_json(&KEY)).into_bytes());
     let bundle = ("with a certificate", [b"Bag Attributes\n", &*certificate(), &KEY].concat());
-    for (form, file) in FORMS.iter().chain([&google, &echoed, &bundle]) {
+    for (form, file) in FORMS.iter().chain([&google, &echoed, &fenced, &bundle]) {
         for (way, stored) in as_people_save(file).iter().enumerate() {
             let read = read::rsa_key(stored, Some(PASSPHRASE.as_bytes()));
             assert_eq!(read.map(|read| read == key), Ok(true), "{form}, way {way}");
@@ -139,6 +140,10 @@ fn a_passphrase_is_read_as_people_save_it_but_keeps_its_spaces() {
     assert_eq!(fingerprint(&key, PASSPHRASE.trim()), Err(KeyError::WrongPassphrase));
     assert_eq!(PrivateKey::read(&key, None).unwrap_err(), KeyError::NeedsPassphrase);
     assert!(PrivateKey::read(&made("pkcs8 -topk8 -in key -passout pass:"), None).is_ok());
+    // As `echo sésame > file` leaves it on Windows.
+    assert!(
+        fingerprint(&made("pkcs8 -topk8 -in key -passout pass:sésame"), b"s\xe9same \r\n").is_ok()
+    );
 }
 
 #[test]
