@@ -55,7 +55,11 @@ pub fn all() -> Result<()> {
 fn rust(_: &[&Path]) -> Result<()> {
     run(cargo::command().args(["fmt", "--all", "--check"]))?;
     let clippy = ["clippy", "--workspace", "--all-targets", "--locked", "--", "--deny=warnings"];
-    run(cargo::command().args(clippy))
+    run(cargo::command().args(clippy))?;
+    // The fuzz targets are a workspace of their own.
+    let fuzz = "--manifest-path=fuzz/Cargo.toml";
+    run(cargo::command().args(["fmt", fuzz, "--check"]))?;
+    run(cargo::command().args(["clippy", fuzz, "--locked", "--", "--deny=warnings"]))
 }
 
 fn python(files: &[&Path]) -> Result<()> {
