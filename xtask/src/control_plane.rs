@@ -5,7 +5,7 @@ use std::{
     net::{Ipv4Addr, TcpListener, TcpStream},
     path::{Path, PathBuf},
     process::Command,
-    sync::Mutex,
+    sync::{Mutex, OnceLock},
     thread::sleep,
     time::{Duration, Instant},
 };
@@ -22,7 +22,7 @@ const START_DEADLINE: Duration = Duration::from_mins(3);
 
 /// Runs until it is dropped, or this process ends.
 pub struct ControlPlane {
-    controller_manager: Option<Daemon>,
+    controller_manager: OnceLock<Daemon>,
     api_server: Mutex<Option<Daemon>>,
     _etcd: Daemon,
     etcd_url: String,
@@ -41,7 +41,7 @@ impl ControlPlane {
         let scratch = Scratch::new()?;
         let (etcd, etcd_url) = start_etcd(scratch.path())?;
         let plane = Self {
-            controller_manager: None,
+            controller_manager: OnceLock::new(),
             api_server: Mutex::default(),
             _etcd: etcd,
             etcd_url,
@@ -65,7 +65,7 @@ impl ControlPlane {
     }
 
     /// Adds what deletes a namespace's contents, collects garbage and aggregates roles.
-    pub fn start_controller_manager(&mut self) -> Result<()> {
+    pub fn start_controller_manager(&self) -> Result<()> {
         let mut command = CONTROLLER_MANAGER.command()?;
         command.arg("--kubeconfig").arg(self.kubeconfig()).args([
             "--leader-elect=false",
@@ -73,7 +73,8 @@ impl ControlPlane {
             "--controllers=namespace,garbagecollector,clusterrole-aggregation",
         ]);
         let log = self.dir().join("controller-manager.log");
-        self.controller_manager = Some(Daemon::spawn(&mut command, &log)?);
+        let manager = Daemon::spawn(&mut command, &log)?;
+        self.controller_manager.get_or_init(|| manager);
         Ok(())
     }
 
