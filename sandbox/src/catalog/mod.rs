@@ -1,0 +1,236 @@
+//! What an account holds besides rows: its objects, and who may use them.
+
+mod function;
+mod kind;
+mod properties;
+pub mod rules;
+mod users;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+pub use function::{Function, Secret};
+use jiff::Timestamp;
+pub use kind::Kind;
+pub use properties::{Properties, Property};
+use sqlparser::ast::{Expr, Query};
+pub use users::{Credential, Login, Proof};
+
+use crate::{
+    error::{Result, SqlError},
+    session::Session,
+    value::Type,
+};
+
+/// Database, schema and object, or as many of them as the kind has.
+pub type Name = Vec<String>;
+
+pub const ACCOUNTADMIN: &str = "ACCOUNTADMIN";
+pub const PUBLIC: &str = "PUBLIC";
+const ADMIN_ROLES: [&str; 4] = [ACCOUNTADMIN, "SYSADMIN", "SECURITYADMIN", "USERADMIN"];
+
+#[derive(Clone, Debug)]
+pub struct Object {
+    pub name: Name,
+    pub owner: String,
+    pub created: Timestamp,
+    pub properties: Properties,
+    pub body: Body,
+}
+
+impl Object {
+    pub fn new(name: Name, owner: &str) -> Self {
+        let (created, properties) = (Timestamp::now(), Properties::default());
+        Self { name, owner: owner.into(), created, properties, body: Body::None }
+    }
+
+    pub fn short_name(&self) -> &str {
+        self.name.last().map_or("", String::as_str)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Body {
+    None,
+    Table(Table),
+    View(Box<Query>),
+    /// The code of a function or task, which the sandbox keeps and never runs.
+    Source(String),
+    Login(Login),
+}
+
+#[derive(Clone, Debug)]
+pub struct Table {
+    /// The table's name in SQLite.
+    pub stored_as: String,
+    pub columns: Vec<TableColumn>,
+}
+
+#[derive(Clone, Debug)]
+pub struct TableColumn {
+    pub name: String,
+    pub stored_as: String,
+    pub ty: Type,
+    pub required: bool,
+    pub default: Option<Expr>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Grant {
+    pub to: (Kind, String),
+    pub on: (Kind, Name),
+    pub privilege: String,
+}
+
+pub struct Catalog {
+    pub objects: BTreeMap<Kind, BTreeMap<Name, Object>>,
+    pub grants: BTreeSet<Grant>,
+    last_id: u64,
+}
+
+impl Catalog {
+    pub fn new() -> Self {
+        let mut catalog = Self { objects: BTreeMap::new(), grants: BTreeSet::new(), last_id: 0 };
+        catalog.insert(Kind::Account, Object::new(Vec::new(), ACCOUNTADMIN));
+        catalog.insert(Kind::Database, Object::new(vec!["SNOWFLAKE".into()], PUBLIC));
+        for role in ADMIN_ROLES.into_iter().chain([PUBLIC]) {
+            catalog.insert(Kind::Role, Object::new(vec![role.into()], ACCOUNTADMIN));
+        }
+        for role in &ADMIN_ROLES[1..] {
+            let (to, on) = ((Kind::Role, ACCOUNTADMIN.into()), (Kind::Role, vec![(*role).into()]));
+            catalog.grants.insert(Grant { to, on, privilege: "USAGE".into() });
+        }
+        catalog
+    }
+
+    /// A name for SQLite that nothing has had before.
+    pub fn fresh_name(&mut self) -> String {
+        self.last_id += 1;
+        format!("s{}", self.last_id)
+    }
+
+    pub fn insert(&mut self, kind: Kind, object: Object) {
+        self.objects.entry(kind).or_default().insert(object.name.clone(), object);
+    }
+
+    pub fn get(&self, kind: Kind, name: &[String]) -> Option<&Object> {
+        self.objects.get(&kind)?.get(name)
+    }
+
+    pub fn named(&self, kind: Kind, name: &str) -> Option<&Object> {
+        self.get(kind, &[name.to_owned()])
+    }
+
+    pub fn all(&self, kind: Kind) -> impl Iterator<Item = &Object> {
+        self.objects.get(&kind).into_iter().flat_map(BTreeMap::values)
+    }
+
+    /// The objects that a property names.
+    pub fn linked<'a>(
+        &'a self,
+        kind: Kind,
+        properties: &'a Properties,
+        key: &str,
+    ) -> impl Iterator<Item = &'a Object> + use<'a> {
+        properties.items(key).iter().filter_map(move |item| match item {
+            Property::Name(name) => self.get(kind, name),
+            _ => None,
+        })
+    }
+
+    /// Completes a name from the session, and makes sure that the role sees its database and schema.
+    pub fn qualify(&self, kind: Kind, parts: Name, session: &Session) -> Result<Name> {
+        let missing = kind
+            .depth()
+            .checked_sub(parts.len())
+            .ok_or_else(|| SqlError::identifier(parts.join(".")))?;
+        let context = [&session.database, &session.schema].into_iter().take(missing).cloned();
+        let mut name = context.collect::<Option<Name>>().ok_or_else(SqlError::no_database)?;
+        name.extend(parts);
+        for container in
+            [Kind::Database, Kind::Schema].into_iter().filter(|outer| outer.depth() < kind.depth())
+        {
+            let outer = &name[..container.depth()];
+            if !self.may_use(&session.role, container, outer) {
+                return Err(not_found(container, outer));
+            }
+        }
+        Ok(name)
+    }
+
+    pub fn resolve(&self, kind: Kind, parts: Name, session: &Session) -> Result<&Object> {
+        let name = self.qualify(kind, parts, session)?;
+        self.get(kind, &name).ok_or_else(|| not_found(kind, &name))
+    }
+
+    /// Every role that a user or role holds, directly or through others.
+    pub fn roles_of(&self, kind: Kind, holder: &str) -> BTreeSet<String> {
+        let mut roles = BTreeSet::from([PUBLIC.to_owned()]);
+        roles.extend((kind == Kind::Role).then(|| holder.to_owned()));
+        let mut pending = vec![(kind, holder.to_owned()), (Kind::Role, PUBLIC.to_owned())];
+        while let Some(holder) = pending.pop() {
+            for grant in self.grants_to(holder).filter(|grant| grant.on.0 == Kind::Role) {
+                if roles.insert(grant.on.1.concat()) {
+                    pending.push((Kind::Role, grant.on.1.concat()));
+                }
+            }
+        }
+        roles
+    }
+
+    pub fn grants_to(&self, to: (Kind, String)) -> impl Iterator<Item = &Grant> {
+        let first =
+            Grant { to: to.clone(), on: (Kind::Account, Vec::new()), privilege: String::new() };
+        self.grants.range(first..).take_while(move |grant| grant.to == to)
+    }
+
+    pub fn is_admin(&self, role: &str) -> bool {
+        holds_admin(&self.roles_of(Kind::Role, role))
+    }
+
+    pub fn may_use(&self, role: &str, kind: Kind, name: &[String]) -> bool {
+        self.may(role, "USAGE", kind, name)
+    }
+
+    /// Owners and administrators have every privilege.
+    pub fn may(&self, role: &str, privilege: &str, kind: Kind, name: &[String]) -> bool {
+        let Some(object) = self.get(kind, name) else { return false };
+        let roles = self.roles_of(Kind::Role, role);
+        roles.contains(&object.owner)
+            || holds_admin(&roles)
+            || roles.into_iter().any(|role| {
+                self.grants_to((Kind::Role, role)).any(|grant| {
+                    grant.on.0 == kind && grant.on.1 == name && grant.privilege == privilege
+                })
+            })
+    }
+
+    /// Removes an object with all that it contains, and every grant of or to them.
+    pub fn remove(&mut self, kind: Kind, name: &[String]) -> Vec<Object> {
+        let is_container = matches!(kind, Kind::Database | Kind::Schema);
+        let goes = |other: Kind, other_name: &[String]| {
+            (other == kind || (is_container && other.depth() > kind.depth()))
+                && other_name.starts_with(name)
+        };
+        self.grants.retain(|Grant { to, on, .. }| {
+            !goes(on.0, &on.1) && !goes(to.0, std::slice::from_ref(&to.1))
+        });
+        let mut removed = Vec::new();
+        for (other, objects) in &mut self.objects {
+            removed.extend(
+                objects.extract_if(.., |name, _| goes(*other, name)).map(|(_, object)| object),
+            );
+        }
+        removed
+    }
+}
+
+fn holds_admin(roles: &BTreeSet<String>) -> bool {
+    ADMIN_ROLES.iter().any(|admin| roles.contains(*admin))
+}
+
+pub const NOT_FOUND: &str = "002003";
+
+pub fn not_found(kind: Kind, name: &[String]) -> SqlError {
+    let what = format!("{kind} '{}' does not exist or not authorized.", name.join("."));
+    SqlError::compilation(NOT_FOUND, if kind == Kind::Table { "42S02" } else { "02000" }, what)
+}

@@ -1,0 +1,215 @@
+//! CREATE, ALTER, DROP and COMMENT, for every kind of object.
+
+use super::{Command, Executed, Halt};
+use crate::{
+    catalog::{Body, Kind, NOT_FOUND, Object, PUBLIC, Properties, Property},
+    error::{Result, SqlError},
+    queries::Output,
+    store::Plan,
+    text::Cursor,
+};
+
+impl Command<'_> {
+    pub(super) fn create(&mut self) -> Executed {
+        let replaces = self.cursor.eat("OR REPLACE");
+        self.cursor.eat_any(&["TRANSIENT", "SECURE"]);
+        let kind = self.kind()?;
+        let if_absent = self.cursor.eat("IF NOT EXISTS");
+        if replaces && if_absent {
+            return Err(SqlError::invalid(
+                "options IF NOT EXISTS and OR REPLACE are incompatible.",
+            )
+            .into());
+        }
+        let name = self.cursor.name()?;
+        let mut object = Object::new(
+            self.account.catalog.qualify(kind, name, self.session)?,
+            &self.session.role,
+        );
+        let plans = self.define(kind, &mut object)?;
+        self.cursor.end()?;
+        let (name, short_name) = (object.name.clone(), object.short_name().to_owned());
+        if self.account.catalog.get(kind, &name).is_some() && !replaces {
+            return match if_absent {
+                true => {
+                    Ok(Output::status(format!("{short_name} already exists, statement succeeded.")))
+                }
+                false => Err(already_exists(&name).into()),
+            };
+        }
+        self.check(kind, &mut object)?;
+        self.write(plans)?;
+        self.remove(kind, &name)?;
+        self.account.catalog.insert(kind, object);
+        if kind == Kind::Database {
+            self.account.catalog.insert(
+                Kind::Schema,
+                Object::new(vec![short_name.clone(), PUBLIC.into()], &self.session.role),
+            );
+        }
+        Ok(Output::status(format!("{kind} {short_name} successfully created.")))
+    }
+
+    /// Reads a kind that the role may manage. Those outside a database take an administrator.
+    fn kind(&mut self) -> Result<Kind> {
+        let kind = Kind::read(&mut self.cursor)?;
+        if kind.depth() < 2 {
+            self.require_admin(format!("account '{}'", self.account.options.locator))?;
+        }
+        Ok(kind)
+    }
+
+    /// Reads what follows the name.
+    fn define(&mut self, kind: Kind, object: &mut Object) -> Result<Vec<Plan>, Halt> {
+        match kind {
+            Kind::Table => return self.define_table(object),
+            Kind::Function => self.define_function(object)?,
+            _ => {
+                self.cursor.eat("WITH");
+                object.properties = Properties::read(&mut self.cursor)?;
+            }
+        }
+        if kind == Kind::View {
+            self.cursor.expect("AS")?;
+            let query = self.cursor.query()?;
+            self.compiler().query(&query)?;
+            object.body = Body::View(query);
+        } else if kind == Kind::Task {
+            self.cursor.expect("AS")?;
+            let words: Vec<_> =
+                self.cursor.rest().iter().map(|token| token.token.to_string()).collect();
+            if words.is_empty() {
+                return Err(self.cursor.unexpected().into());
+            }
+            object.body = Body::Source(words.join(" "));
+        }
+        Ok(Vec::new())
+    }
+
+    fn define_function(&mut self, object: &mut Object) -> Result<()> {
+        self.cursor.list(|cursor| {
+            cursor.identifier()?;
+            cursor.data_type()?;
+            cursor.expr_after("DEFAULT")
+        })?;
+        self.cursor.eat("COPY GRANTS");
+        self.cursor.expect("RETURNS")?;
+        self.cursor.data_type()?;
+        if !self.cursor.eat("LANGUAGE PYTHON") {
+            return Err(SqlError::unsupported("functions in another language than Python"));
+        }
+        self.cursor.eat_any(&["VOLATILE", "IMMUTABLE"]);
+        object.properties = Properties::read(&mut self.cursor)?;
+        self.cursor.expect("AS")?;
+        let code = self.cursor.string()?;
+        if object
+            .properties
+            .text("HANDLER")
+            .is_some_and(|handler| !code.contains(&format!("def {handler}(")))
+        {
+            return Err(SqlError::new(
+                "100357",
+                "P0000",
+                "Could not find the handler in the function's code",
+            ));
+        }
+        object.body = Body::Source(code);
+        Ok(())
+    }
+
+    fn check(&self, kind: Kind, object: &mut Object) -> Result<()> {
+        self.account.catalog.check_properties(kind, &mut object.properties, self.session)?;
+        if kind == Kind::User { self.check_user(object) } else { Ok(()) }
+    }
+
+    /// Reads the name of an object that exists, unless IF EXISTS excuses it.
+    pub(super) fn existing(&mut self, kind: Kind, if_exists: bool) -> Result<Option<Object>> {
+        let name = if kind == Kind::Account { Vec::new() } else { self.cursor.name()? };
+        if kind == Kind::Function {
+            self.cursor.list(Cursor::data_type)?;
+        }
+        unless_absent(self.account.catalog.resolve(kind, name, self.session).cloned(), if_exists)
+    }
+
+    pub(super) fn alter(&mut self) -> Result<Output> {
+        let kind = self.kind()?;
+        let if_exists = self.cursor.eat("IF EXISTS");
+        let Some(mut object) = self.existing(kind, if_exists)? else { return Ok(Output::done()) };
+        let old_name = object.name.clone();
+        let (mut output, mut plans) = (Output::done(), Vec::new());
+        if let Some(changes) = self.alter_columns(&mut object)? {
+            plans = changes;
+        } else if let Some(answer) = self.alter_login(kind, &mut object)? {
+            output = answer;
+        } else if self.cursor.eat("SET") {
+            let changes = Properties::read(&mut self.cursor)?;
+            if changes.0.is_empty() {
+                return Err(self.cursor.unexpected());
+            }
+            object.properties.0.extend(changes.0);
+        } else if self.cursor.eat("UNSET") {
+            for key in self.cursor.separated(Cursor::identifier)? {
+                object.properties.0.remove(&key);
+            }
+        } else if matches!(kind, Kind::Table | Kind::View) && self.cursor.eat("RENAME TO") {
+            object.name = self.account.catalog.qualify(kind, self.cursor.name()?, self.session)?;
+            if self.account.catalog.get(kind, &object.name).is_some() {
+                return Err(already_exists(&object.name));
+            }
+        } else if !matches!(kind, Kind::Task | Kind::Warehouse)
+            || self.cursor.eat_any(&["RESUME", "SUSPEND"]).is_none()
+        {
+            return Err(self.cursor.unexpected());
+        }
+        self.cursor.end()?;
+        self.check(kind, &mut object)?;
+        self.write(plans)?;
+        if object.name != old_name {
+            self.account.catalog.remove(kind, &old_name);
+        }
+        self.account.catalog.insert(kind, object);
+        Ok(output)
+    }
+
+    pub(super) fn drop_object(&mut self) -> Result<Output> {
+        let kind = self.kind()?;
+        if kind == Kind::Account {
+            return Err(SqlError::unsupported("DROP ACCOUNT"));
+        }
+        let if_exists = self.cursor.eat("IF EXISTS");
+        let object = self.existing(kind, if_exists)?;
+        self.cursor.eat("CASCADE");
+        self.cursor.end()?;
+        let Some(object) = object else {
+            return Ok(Output::status("Drop statement executed successfully (already dropped)."));
+        };
+        self.remove(kind, &object.name)?;
+        Ok(Output::status(format!("{} successfully dropped.", object.short_name())))
+    }
+
+    pub(super) fn comment(&mut self) -> Result<Output> {
+        let if_exists = self.cursor.eat("IF EXISTS");
+        self.cursor.expect("ON")?;
+        let kind = self.kind()?;
+        let object = self.existing(kind, if_exists)?;
+        self.cursor.expect("IS")?;
+        let comment = Property::Text(self.cursor.string()?);
+        self.cursor.end()?;
+        if let Some(mut object) = object {
+            object.properties.0.insert("COMMENT".into(), comment);
+            self.account.catalog.insert(kind, object);
+        }
+        Ok(Output::done())
+    }
+}
+
+pub fn unless_absent<T>(found: Result<T>, if_exists: bool) -> Result<Option<T>> {
+    match found {
+        Err(error) if if_exists && error.code == NOT_FOUND => Ok(None),
+        other => other.map(Some),
+    }
+}
+
+pub fn already_exists(name: &[String]) -> SqlError {
+    SqlError::compilation("002002", "42710", format!("Object '{}' already exists.", name.join(".")))
+}

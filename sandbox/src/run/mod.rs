@@ -1,0 +1,180 @@
+//! A request's life: held, waiting, executing statement after statement, and ended, cancelled or timed out.
+
+mod block;
+
+use std::{sync::Arc, time::Duration};
+
+use jiff::SignedDuration;
+use sqlparser::tokenizer::{Token, TokenWithSpan};
+
+use crate::{
+    engine::Halt,
+    error::{Result, SqlError},
+    queries::{Output, Query},
+    session::Session,
+    shared::Shared,
+    text::{Statement, is_transaction_start, is_word, split},
+    value::bindings::Bindings,
+};
+
+pub struct Run {
+    pub shared: Arc<Shared>,
+    pub query: Arc<Query>,
+    pub session: Session,
+    /// `MULTI_STATEMENT_COUNT`: 0 is any number.
+    pub statement_count: usize,
+    /// `ROWS_PER_RESULTSET`: 0 is no cap.
+    pub row_cap: usize,
+    pub timeout: u64,
+}
+
+impl Run {
+    pub async fn complete(mut self) {
+        let (query, timeout) = (self.query.clone(), self.timeout);
+        let result = tokio::select! {
+            biased;
+            () = query.cancel.cancelled() => Err(SqlError::cancelled()),
+            result = self.request() => result,
+            () = tokio::time::sleep(Duration::from_secs(timeout)) => Err(SqlError::timed_out(timeout)),
+        };
+        let now = self.shared.now();
+        self.session.children.iter().for_each(|child| child.finish(result.clone(), now));
+        query.finish(result, now);
+    }
+
+    /// Runs the text without the API's rules for scripts, and stops at the first error.
+    pub async fn each_statement(mut self) -> Result<Arc<Output>> {
+        let mut last = Err(SqlError::empty());
+        for statement in split(&self.query.facts.sql)? {
+            last = Ok(self.statement(&statement.tokens).await?);
+        }
+        last
+    }
+
+    async fn request(&mut self) -> Result<Arc<Output>> {
+        self.shared.holds.pass(&self.query.facts.sql).await;
+        let statements = split(&self.query.facts.sql)?;
+        self.session.bindings = Bindings::parse(&self.query.facts.bindings)?;
+        let (actual, desired) = (statements.len(), self.statement_count);
+        match statements.as_slice() {
+            [] => Err(SqlError::empty()),
+            _ if desired != 0 && desired != actual => {
+                let message = format!(
+                    "Actual statement count {actual} did not match the desired statement count {desired}."
+                );
+                Err(SqlError::new("000008", "0A000", message))
+            }
+            [statement] => {
+                refuse_command(&statement.tokens, true)?;
+                self.statement(&statement.tokens).await
+            }
+            _ if !self.query.facts.bindings.as_object().is_none_or(serde_json::Map::is_empty) => {
+                Err(SqlError::new(
+                    "000002",
+                    "0A000",
+                    "Unsupported feature 'bindings in a multi-statement request'.",
+                ))
+            }
+            _ if self.session.warehouse.is_none() => Err(SqlError::no_warehouse()),
+            _ => self.script(&statements).await,
+        }
+    }
+
+    async fn script(&mut self, statements: &[Statement]) -> Result<Arc<Output>> {
+        for statement in statements {
+            // The history counts in milliseconds, and must show the statements in their order.
+            let earliest = self.session.children.last().unwrap_or(&self.query).started
+                + SignedDuration::from_millis(1);
+            let child = Arc::new(Query::new(
+                statement.text.clone(),
+                &self.session,
+                self.shared.now().max(earliest),
+            ));
+            self.shared.account.lock().queries.add(&child);
+            self.session.children.push(child.clone());
+            let result = self.statement(&statement.tokens).await;
+            child.finish(result.clone(), self.shared.now());
+            result.map_err(|error| script_failure(statement, &error))?;
+        }
+        let mut output = Output::cell(
+            "multiple statement execution",
+            "Multiple statements executed successfully.",
+        );
+        output.children =
+            self.session.children.iter().map(|child| child.facts.handle.clone()).collect();
+        Ok(Arc::new(output))
+    }
+
+    async fn statement(&mut self, tokens: &[TokenWithSpan]) -> Result<Arc<Output>> {
+        refuse_command(tokens, false)?;
+        if block::starts(tokens) {
+            return Box::pin(self.block(tokens)).await;
+        }
+        if is_word(tokens.first(), &["EXECUTE"]) && is_word(tokens.get(1), &["IMMEDIATE"]) {
+            return Box::pin(self.execute_immediate(&tokens[2..])).await;
+        }
+        let mut piped = None;
+        for stage in tokens.split(|token| token.token == Token::LongArrow) {
+            let mut output = self.execute(stage, piped).await?;
+            if self.row_cap > 0 {
+                output.rows.truncate(self.row_cap);
+            }
+            piped = Some(Arc::new(output));
+        }
+        piped.ok_or_else(SqlError::empty)
+    }
+
+    async fn execute(
+        &mut self,
+        tokens: &[TokenWithSpan],
+        piped: Option<Arc<Output>>,
+    ) -> Result<Output> {
+        let mut has_waited = false;
+        loop {
+            let executed = self.shared.account.lock().execute(
+                &mut self.session,
+                tokens,
+                piped.clone(),
+                has_waited,
+            );
+            match executed {
+                Ok(output) => return Ok(output),
+                Err(Halt::Failed(error)) => return Err(error),
+                Err(Halt::Wait(time)) => tokio::time::sleep(time).await,
+            }
+            has_waited = true;
+        }
+    }
+}
+
+/// Some commands make sense only beside others, and two never do.
+fn refuse_command(tokens: &[TokenWithSpan], alone: bool) -> Result<()> {
+    let starts = |word| is_word(tokens.first(), &[word]);
+    let kind =
+        match ["PUT", "GET", "USE", "COMMIT", "ROLLBACK"].into_iter().find(|word| starts(word)) {
+            Some(word @ ("PUT" | "GET")) => word,
+            Some(word) if alone => word,
+            None if alone
+                && (starts("START")
+                    || (starts("BEGIN") && is_transaction_start(tokens.get(1)))) =>
+            {
+                "TRANSACTION_BEGIN"
+            }
+            _ => return Ok(()),
+        };
+    Err(SqlError::new("391911", "0A000", format!("Command not supported by SQL API: {kind}")))
+}
+
+fn script_failure(statement: &Statement, error: &SqlError) -> SqlError {
+    let start: String = statement.text.chars().take(40).collect();
+    let at = statement.tokens[0].span.start;
+    let message = format!(
+        "JavaScript execution error: Uncaught Execution of multiple statements failed on statement \"{start}\" \
+         (at line {}, position {}).\n{} in SYSTEM$MULTISTMT at '    throw `Execution of multiple statements failed \
+         on statement {{0}} (at line {{1}}, position {{2}}).`' position 4\nstackstrace: \nSYSTEM$MULTISTMT line: 10",
+        at.line,
+        at.column - 1,
+        error.message
+    );
+    SqlError::new("100132", "P0000", message)
+}
