@@ -4,12 +4,13 @@ use std::{io::IsTerminal, net::SocketAddr, process::ExitCode, time::Duration};
 
 use anyhow::Context;
 use clap::ValueEnum;
-use kube::{Client, Config, client::ClientBuilder};
+use kube::{Client, client::ClientBuilder};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 use tower::timeout::TimeoutLayer;
 use tracing_subscriber::EnvFilter;
 
+use super::shared::cluster::Flags;
 use crate::{api, controller};
 
 /// Until the reply's head is in, so a watch is not cut. It bounds kube's own retries too, which
@@ -28,7 +29,8 @@ pub struct Args {
     allow_hosts: Vec<String>,
 
     /// Watch only this namespace. Repeatable [default: all]
-    #[arg(long = "namespace", value_name = "NAME", value_parser = namespace)]
+    // Its id is that of the plugin's --namespace, which it thereby replaces.
+    #[arg(id = "namespace", long, value_name = "NAME", value_parser = namespace)]
     namespaces: Vec<String>,
 
     /// Work only while holding a Lease, so that further replicas stand by
@@ -79,9 +81,9 @@ fn recovery_delay(text: &str) -> Result<Duration, String> {
 }
 
 /// A failure is logged, so that it comes in the format that collectors expect.
-pub async fn run(args: Args) -> ExitCode {
+pub async fn run(args: Args, flags: &Flags) -> ExitCode {
     start_logging(args.log_format);
-    match operate(args).await {
+    match operate(args, flags).await {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             tracing::error!("{error:#}");
@@ -90,9 +92,9 @@ pub async fn run(args: Args) -> ExitCode {
     }
 }
 
-async fn operate(args: Args) -> anyhow::Result<()> {
+async fn operate(args: Args, flags: &Flags) -> anyhow::Result<()> {
     let shutdown = shutdown_on_signal()?;
-    let client = connect().await?;
+    let client = connect(flags).await?;
     let Args {
         allow_hosts,
         mut namespaces,
@@ -115,10 +117,8 @@ async fn operate(args: Args) -> anyhow::Result<()> {
     controller::run(client, options, shutdown).await
 }
 
-async fn connect() -> anyhow::Result<Client> {
-    let config = Config::infer()
-        .await
-        .context("found no cluster; set KUBECONFIG, or run in a pod with a ServiceAccount")?;
+async fn connect(flags: &Flags) -> anyhow::Result<Client> {
+    let config = flags.config().await?;
     tracing::info!(version = env!("CARGO_PKG_VERSION"), cluster = %config.cluster_url, "starting");
     let builder = ClientBuilder::try_from(config).context("cannot use the kubeconfig")?;
     Ok(builder.with_layer(&TimeoutLayer::new(API_DEADLINE)).build())

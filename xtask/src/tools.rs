@@ -121,6 +121,10 @@ pub fn rust(program: &str, version: &str) -> Result<PathBuf> {
     Ok(dir.join("bin").join(program))
 }
 
+/// What the cross-account function and the tests' Python import.
+pub const PYTHON_LIBRARIES: &[&str] =
+    &["cryptography==48.0.0", "pyjwt==2.15.1", "requests==2.34.2", "sqlglot==30.41.0"];
+
 /// The `bin` folder of a Python environment that has these packages, each as `name==version`.
 pub fn python(packages: &[&str]) -> Result<PathBuf> {
     let dir = cached(&key_for("python", packages), |dir| {

@@ -1,0 +1,11 @@
+//! What several of the plugin's commands need.
+
+pub mod args;
+pub mod cluster;
+pub mod inputs;
+pub mod manifest;
+pub mod rows;
+pub mod table;
+pub mod terminal;
+pub mod tree;
+pub mod wait;
