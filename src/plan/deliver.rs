@@ -12,6 +12,7 @@ use crate::api::{Delivery, Outcome, Reason, Run, Secrecy, State, Trigger, keys};
 
 /// Another's Secret is not watched, so its going is noticed by looking.
 const RECHECK_CONFLICT: Duration = Duration::from_secs(10);
+const REREAD_PAUSE: Duration = Duration::from_secs(1);
 
 impl Planner<'_> {
     /// Reads the result again if an output was lost, or `results` or `expect` were edited.
@@ -80,7 +81,10 @@ impl Planner<'_> {
             (Some(_), Reach::Elsewhere(_)) => return self.do_without(reading, false),
             (None, _) => return self.do_without(reading, true),
         };
-        self.poll(run, handle);
+        let polled_at = self.memory.progress_of(&run.id).polled_at;
+        if polled_at.is_none_or(|at| self.has_come(at + REREAD_PAUSE)) {
+            self.poll(run, handle);
+        }
         Err(match self.memory.fault_of(CallKind::Poll) {
             Some(fault) => Reason::Retrying.because(format!(
                 "The SQL ran, and will not run again, but its result is not stored yet: {}",

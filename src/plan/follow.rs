@@ -121,6 +121,7 @@ impl Planner<'_> {
     }
 
     pub fn poll(&mut self, run: &Run, handle: String) {
+        self.memory.progress_of(&run.id);
         let mut reading = Reading::new(self.spec, run);
         reading.closing_commits = self.content_of(run).map(|it| sql::closing_commits(&it.sql));
         let call = Call::Poll { handle, role: run.target.role.clone(), reading };

@@ -156,6 +156,11 @@ impl<'a> Planner<'a> {
     }
 
     fn choose_action(&mut self, stop: &Stop) -> Option<Action> {
+        // A slot costs nothing to ask for, and with one there may be no wait to write about.
+        if let Some((ask, _)) = self.wanted.take_if(|(it, _)| matches!(it, Action::TakeSlot { .. }))
+        {
+            return Some(ask);
+        }
         let hold = !self.is_deleting() && self.needs_finalizer();
         if hold && !self.is_held() {
             return Some(Action::Hold);

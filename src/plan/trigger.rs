@@ -1,5 +1,7 @@
 //! What asks for a run.
 
+use std::time::Duration;
+
 use jiff::Timestamp;
 
 use super::{
@@ -11,6 +13,8 @@ use crate::{
     api::{Outcome, Reason, Run, RunPolicy, ScheduleStatus, Trigger, UnlessState, keys},
     sql,
 };
+
+const CLOCK_SKEW: Duration = Duration::from_secs(10);
 
 impl<'a> Planner<'a> {
     /// The trigger that should start a run now, with dependencies and `unless` taken into account.
@@ -199,7 +203,13 @@ impl<'a> Planner<'a> {
         let (schedule, now) = (content.timing.schedule.as_ref()?, self.world.now.wall);
         self.status.next_run_at = schedule.next_after(now);
         if let Some(next) = self.status.next_run_at {
-            self.wake_in(next.duration_since(now).unsigned_abs());
+            let left = next.duration_since(now).unsigned_abs();
+            self.wake_in(left);
+            // An operator whose clock is ahead has moved on already. Writing it back would be a fight.
+            let stored =
+                self.statement.status.as_ref().filter(|it| it.schedule == self.status.schedule);
+            let ahead = stored.and_then(|it| it.next_run_at).filter(|_| left < CLOCK_SKEW);
+            self.status.next_run_at = ahead.max(Some(next));
         }
         let floor =
             self.status.schedule.as_ref().map(|it| it.since).max(self.status.last_schedule_time);
