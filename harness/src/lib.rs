@@ -1,10 +1,13 @@
 //! Runs the operator's binary on a real API server, against the sandbox.
 //!
 //! It sees the operator as a user does, through manifests, status, logs and metrics, and shares no
-//! code with it. Methods panic where they fail, as assertions do.
+//! code with it. Start at [`Fixture`]. Methods panic where they fail, as assertions do.
 
+mod accounts;
 mod cluster;
 mod commands;
+mod examples;
+mod fixture;
 mod namespace;
 mod object;
 mod operator;
@@ -12,8 +15,10 @@ mod relay;
 mod waiting;
 mod well_formed;
 
+pub use accounts::Credential;
 pub use cluster::{ApiCall, Cluster, HOME};
 pub use commands::{binary, finish};
+pub use fixture::{Fixture, Setup};
 pub use namespace::{Manifest, Namespace};
 pub use object::Object;
 pub use operator::Operator;

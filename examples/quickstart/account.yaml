@@ -1,0 +1,18 @@
+# Where the account is, and how to sign in. Store a programmatic access token first:
+#
+#   kubectl create secret generic snowflake --from-file=token=./token.txt
+#   kubectl label secret snowflake remotesql.dev/use=credential
+apiVersion: remotesql.dev/v1alpha1
+kind: RemoteAccount
+metadata:
+  name: prod
+spec:
+  account: acme-prod
+  auth:
+    programmaticAccessToken:
+      tokenRef: {name: snowflake, key: token}
+  defaults:
+    role: LOADER
+    warehouse: COMPUTE_WH
+    database: APP
+    schema: PUBLIC
