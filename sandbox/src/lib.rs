@@ -138,8 +138,7 @@ impl Sandbox {
     /// them. It meets no fault or hold, and leaves no trace in the journal or the history.
     pub async fn sql(&self, sql: &str) -> Result<Vec<Vec<Option<String>>>, SqlError> {
         let output = self.runtime.spawn(self.shared.clone().administer(sql.into())).await;
-        let output = output.map_err(|panic| SqlError::new("000603", "XX000", panic))??;
-        Ok(output.wire(0..output.rows.len()))
+        output.map_err(|panic| SqlError::new("000603", "XX000", panic))?
     }
 
     /// Every request that was executed, oldest first. A recognised resend adds nothing.

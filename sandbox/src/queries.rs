@@ -5,15 +5,18 @@ use std::{
     sync::{Arc, OnceLock},
 };
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::{SignedDuration, Timestamp, tz::TimeZone};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
     error::{Result, SqlError},
     session::Session,
     settings::RequestIds,
-    value::{Column, Type, Value},
+    value::{Column, Type, Value, formats::Formats},
 };
+
+/// Rows on the wire.
+pub type Cells = Vec<Vec<Option<String>>>;
 
 /// What a statement returns.
 #[derive(Clone, Debug, Default)]
@@ -57,13 +60,6 @@ impl Output {
     pub fn done() -> Self {
         Self::status("Statement executed successfully.")
     }
-
-    pub fn wire(&self, rows: std::ops::Range<usize>) -> Vec<Vec<Option<String>>> {
-        let encode = |row: &Vec<Value>| {
-            row.iter().zip(&self.columns).map(|(cell, column)| cell.wire(column.ty)).collect()
-        };
-        self.rows[rows].iter().map(encode).collect()
-    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -104,6 +100,8 @@ pub struct Query {
     /// As it was at the start; `execution` gives it with today's outcome.
     pub facts: Execution,
     pub session: u64,
+    zone: TimeZone,
+    formats: Formats,
     pub is_async: bool,
     pub started: Timestamp,
     pub cancel: CancellationToken,
@@ -133,6 +131,8 @@ impl Query {
         Self {
             facts,
             session: session.id,
+            zone: session.zone.clone(),
+            formats: session.formats.clone(),
             is_async: false,
             started,
             cancel,
@@ -145,6 +145,13 @@ impl Query {
     pub fn finish(&self, result: Result<Arc<Output>>, now: Timestamp) {
         self.end.get_or_init(|| (now.max(self.started), result));
         self.finished.cancel();
+    }
+
+    /// Rows of the statement's result, as the API sends them.
+    pub fn encode(&self, columns: &[Column], rows: &[Vec<Value>]) -> Cells {
+        let cell =
+            |(value, column): (&Value, &Column)| self.formats.cell(value, column.ty, &self.zone);
+        rows.iter().map(|row| row.iter().zip(columns).map(cell).collect()).collect()
     }
 
     pub fn ended(&self) -> Option<Timestamp> {

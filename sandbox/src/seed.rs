@@ -56,8 +56,8 @@ pub struct Credentials {
 
 pub(crate) async fn seed(shared: Arc<Shared>) -> Result<Credentials> {
     let mint = async |sql: String| -> Result<String> {
-        let output = shared.clone().administer(sql).await?;
-        Ok(output.rows.first().and_then(|row| row.get(1)).context("no token")?.text()?.to_owned())
+        let rows = shared.clone().administer(sql).await?;
+        rows.concat().pop().flatten().context("no token was minted")
     };
     let admin_token = mint(format!(
         "CREATE USER {ADMIN} TYPE = SERVICE_AGENT DEFAULT_ROLE = accountadmin;

@@ -15,7 +15,7 @@ use crate::{
     queries::Query,
     store::Transaction,
     text::Cursor,
-    value::{Value, bindings::Bindings},
+    value::{Value, bindings::Bindings, formats::Formats},
 };
 
 pub struct Session {
@@ -27,6 +27,7 @@ pub struct Session {
     pub schema: Option<String>,
     pub tag: Option<String>,
     pub zone: TimeZone,
+    pub formats: Formats,
     /// Whether the credential is confined to `role`.
     pub role_is_fixed: bool,
     pub bindings: Bindings,
@@ -72,6 +73,7 @@ impl Session {
             schema: has_schema.then_some(schema),
             tag: None,
             zone: TimeZone::get("America/Los_Angeles").unwrap_or(TimeZone::UTC),
+            formats: Formats::default(),
             role_is_fixed: false,
             bindings: Bindings::default(),
             variables: HashMap::new(),

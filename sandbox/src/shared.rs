@@ -15,7 +15,7 @@ use crate::{
     http::Request,
     keys::{Keys, random_secret},
     provider::{GOOGLE_KEYS_PATH, KEYS_PATH, ProviderState},
-    queries::{Output, Queries, Query},
+    queries::{Cells, Queries, Query},
     run::Run,
     seed::{ADMIN, DATABASE, WAREHOUSE},
     session::{Context, Session},
@@ -72,7 +72,7 @@ impl Shared {
     }
 
     /// Runs SQL past the API, its faults and its journal. A script gives the result of its last statement.
-    pub async fn administer(self: Arc<Self>, sql: String) -> Result<Arc<Output>, SqlError> {
+    pub async fn administer(self: Arc<Self>, sql: String) -> Result<Cells, SqlError> {
         let context = Context {
             warehouse: Some(WAREHOUSE.into()),
             database: Some(DATABASE.into()),
@@ -80,8 +80,16 @@ impl Shared {
         };
         let session = Session::open(&self.account.lock().catalog, ADMIN, ACCOUNTADMIN, context);
         let query = Arc::new(Query::new(sql, &session, self.now()));
-        Run { shared: self, query, session, statement_count: 0, row_cap: 0, timeout: 0 }
-            .each_statement()
-            .await
+        let output = Run {
+            shared: self,
+            query: query.clone(),
+            session,
+            statement_count: 0,
+            row_cap: 0,
+            timeout: 0,
+        }
+        .each_statement()
+        .await?;
+        Ok(query.encode(&output.columns, &output.rows))
     }
 }

@@ -62,6 +62,7 @@ pub const ACCESS_TOKEN: Rules = &[
     ("DAYS_TO_EXPIRY", Takes::Integer),
     ("MINS_TO_BYPASS_NETWORK_POLICY_REQUIREMENT", Takes::Integer),
 ];
+pub const ROTATION: Rules = &[("EXPIRE_ROTATED_TOKEN_AFTER_HOURS", Takes::Integer)];
 pub const KEY_PAIR: Rules = &[
     ("!PUBLIC_KEY", Takes::PublicKey),
     ("ROLE_RESTRICTION", Takes::Text),

@@ -43,6 +43,7 @@ impl Compiler<'_> {
             refuse_if(distinct || over.is_some() || !within_group.is_empty(), function)?;
             return self.call(&name, arguments);
         }
+        self.scope().aggregates |= over.is_none();
         let modifiers = Modifiers {
             distinct: if distinct { "DISTINCT " } else { "" },
             order: self.order_by(within_group)?,

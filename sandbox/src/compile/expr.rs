@@ -127,19 +127,12 @@ impl Compiler<'_> {
 
     /// IN, for single values and for rows of them.
     fn membership(&mut self, needle: &Expr, target: &InTarget) -> Result<String> {
-        let parts = |expr| {
-            if let &Expr::Tuple(ref parts) = expr {
-                parts.as_slice()
-            } else {
-                std::slice::from_ref(expr)
-            }
-        };
         let haystack = match target {
             InTarget::List(items) if parts(needle).len() == 1 => {
                 let operands = self.comparable([needle].into_iter().chain(items))?;
                 return Ok(format!("{} IN ({})", operands[0], list(&operands[1..])));
             }
-            InTarget::List(items) => self.values(items.iter().map(parts), None)?,
+            InTarget::List(items) => self.values(items.iter().map(parts))?,
             InTarget::Subquery(query) => self.query(query)?,
             _ => return Err(SqlError::unsupported(target)),
         };

@@ -8,7 +8,7 @@ use super::{Compiler, Typed, list};
 use crate::{
     error::{Result, SqlError},
     text::like,
-    value::{Moment, Type, Value, Zone, json, time::Unit},
+    value::{Moment, Type, Value, Zone, formats, json, time::Unit},
 };
 
 impl Compiler<'_> {
@@ -82,6 +82,13 @@ impl Compiler<'_> {
         };
         let value = match arguments {
             [value] => value.clone(),
+            [_, format] if to == Type::TEXT => {
+                let format = self.value_of(format.clone())?;
+                let Some(pattern) = formats::pattern(format.text()?) else { return Ok(None) };
+                self.strict(to, &arguments[..1], move |values, zone| {
+                    values[0].strftime(&pattern, zone).map(Value::Text)
+                })
+            }
             [Typed { ty: Type::Number { scale: 0, .. }, .. }, scale] if to.is_timestamp() => {
                 let factor = 10_i128.pow(
                     9 - u32::try_from(self.value_of(scale.clone())?.int()?)

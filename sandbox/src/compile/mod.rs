@@ -75,6 +75,8 @@ pub struct Scope {
     aliases: Vec<(String, Typed)>,
     /// The number of the row, where the rows are generated.
     counter: Option<String>,
+    /// Whether a function folds its rows into one.
+    aggregates: bool,
 }
 
 pub struct Compiler<'a> {

@@ -84,7 +84,7 @@ impl Compiler<'_> {
             SetExpr::Select(select) => self.select(select, &[]),
             SetExpr::Query(query) => self.query(query),
             SetExpr::Values(values) => {
-                self.values(values.rows.iter().map(|row| row.content.as_slice()), None)
+                self.values(values.rows.iter().map(|row| row.content.as_slice()))
             }
             SetExpr::SetOperation { op, set_quantifier, .. } => {
                 let keyword = match (op.to_string().replace("MINUS", "EXCEPT"), set_quantifier) {
@@ -139,17 +139,10 @@ impl Compiler<'_> {
         Ok(Relation { sql: joined(groups, &separator), columns })
     }
 
-    /// Rows of expressions, each converted to the given types or else to those that the rows share.
-    pub fn values<'e>(
-        &mut self,
-        rows: impl Iterator<Item = &'e [Expr]>,
-        types: Option<&[Type]>,
-    ) -> Result<Relation> {
+    /// Rows of expressions, converted to the types that they share.
+    pub fn values<'e>(&mut self, rows: impl Iterator<Item = &'e [Expr]>) -> Result<Relation> {
         let rows = rows.map(|row| self.exprs(row)).collect::<Result<Vec<_>>>()?;
-        let types = match types {
-            Some(types) if rows.iter().all(|row| row.len() == types.len()) => types.to_vec(),
-            _ => common_types(rows.iter().map(|row| row.iter().map(|cell| cell.ty).collect()))?,
-        };
+        let types = common_types(rows.iter().map(|row| row.iter().map(|cell| cell.ty).collect()))?;
         let tuples = list(rows.into_iter().map(|row| {
             format!(
                 "({})",
@@ -190,7 +183,9 @@ impl Compiler<'_> {
         };
         let (filter, having) =
             (condition("WHERE", &select.selection)?, condition("HAVING", &select.having)?);
-        let body = format!("{from}{filter}{}{having}", self.group_by(&select.group_by, &selected)?);
+        let keys = self.group_by(&select.group_by, &selected)?;
+        self.check_grouping(&keys, &selected)?;
+        let body = format!("{from}{filter}{}{having}", clause("GROUP BY", &list(&keys)));
 
         // QUALIFY and ORDER BY may need more than the select list, which rides along in extra columns.
         let mut cells: Vec<_> = selected.iter().map(|(_, cell)| cell.clone()).collect();
@@ -266,7 +261,7 @@ impl Compiler<'_> {
         if selected.is_empty() { Err(SqlError::identifier("*")) } else { Ok(selected) }
     }
 
-    fn group_by(&mut self, group_by: &GroupByExpr, selected: &Selected) -> Result<String> {
+    fn group_by(&mut self, group_by: &GroupByExpr, selected: &Selected) -> Result<Vec<String>> {
         let GroupByExpr::Expressions(keys, modifiers) = group_by else {
             return Err(SqlError::unsupported(group_by));
         };
@@ -278,10 +273,27 @@ impl Compiler<'_> {
                 self.expr(key)
             }
         });
-        Ok(clause(
-            "GROUP BY",
-            &list(keys.collect::<Result<Vec<_>>>()?.into_iter().map(|key| key.sql)),
-        ))
+        keys.map(|key| key.map(|key| key.sql)).collect()
+    }
+
+    /// SQLite would pick any row's value for a column that is neither grouped nor aggregated.
+    fn check_grouping(&mut self, keys: &[String], selected: &Selected) -> Result<()> {
+        let scope = self.scope();
+        if keys.is_empty() && !scope.aggregates {
+            return Ok(());
+        }
+        let is_loose = |cell: &Typed| {
+            !keys.contains(&cell.sql)
+                && scope.fields.iter().any(|field| field.value.sql == cell.sql)
+        };
+        match selected.iter().find(|(_, cell)| is_loose(cell)) {
+            Some((name, _)) => Err(SqlError::compilation(
+                "000979",
+                "42601",
+                format!("[{name}] is not a valid group by expression"),
+            )),
+            None => Ok(()),
+        }
     }
 
     /// A key that names a column of the select list, by position or name, means that column.

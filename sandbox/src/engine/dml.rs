@@ -209,6 +209,13 @@ impl Command<'_> {
         let mut compiler = self.compiler();
         let mut statements = Vec::new();
         if let SetExpr::Values(values) = &*query.body {
+            if query.with.is_some()
+                || query.order_by.is_some()
+                || query.limit_clause.is_some()
+                || query.fetch.is_some()
+            {
+                return Err(SqlError::syntax("VALUES takes no other clause").into());
+            }
             let mut rows = Vec::new();
             for batch_row in 0..self.session.bindings.rows.max(1) {
                 compiler.batch_row = batch_row;

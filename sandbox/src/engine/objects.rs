@@ -30,12 +30,9 @@ impl Command<'_> {
         self.cursor.end()?;
         let (name, short_name) = (object.name.clone(), object.short_name().to_owned());
         if self.account.catalog.get(kind, &name).is_some() && !replaces {
-            return match if_absent {
-                true => {
-                    Ok(Output::status(format!("{short_name} already exists, statement succeeded.")))
-                }
-                false => Err(already_exists(&name).into()),
-            };
+            let status =
+                if_absent.then(|| format!("{short_name} already exists, statement succeeded."));
+            return Ok(Output::status(status.ok_or_else(|| already_exists(&name))?));
         }
         self.check(kind, &mut object)?;
         self.write(plans)?;

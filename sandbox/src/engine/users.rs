@@ -20,9 +20,13 @@ impl Command<'_> {
     ) -> Result<Option<Output>> {
         let forms: &[_] = match kind {
             Kind::Account => &["SET AUTHENTICATION POLICY", "UNSET AUTHENTICATION POLICY"],
-            Kind::User => {
-                &["SET AUTHENTICATION POLICY", "UNSET AUTHENTICATION POLICY", "ADD", "REMOVE"]
-            }
+            Kind::User => &[
+                "SET AUTHENTICATION POLICY",
+                "UNSET AUTHENTICATION POLICY",
+                "ADD",
+                "ROTATE",
+                "REMOVE",
+            ],
             _ => return Ok(None),
         };
         let Some(form) = self.cursor.eat_any(forms) else { return Ok(None) };
@@ -38,7 +42,7 @@ impl Command<'_> {
                 login.authentication_policy = policy;
             }
             "UNSET AUTHENTICATION POLICY" => login.authentication_policy = None,
-            _ => output = self.change_credential(holder, &mut login, form == "ADD")?,
+            _ => output = self.change_credential(holder, &mut login, form)?,
         }
         holder.body = Body::Login(login);
         Ok(Some(output))
@@ -48,7 +52,7 @@ impl Command<'_> {
         &mut self,
         user: &Object,
         login: &mut Login,
-        adds: bool,
+        verb: &str,
     ) -> Result<Output> {
         let sort = self.cursor.eat_any(&["PROGRAMMATIC ACCESS TOKEN", "PAT", "KEY PAIR"]);
         let is_token = sort.ok_or_else(|| self.cursor.unexpected())? != "KEY PAIR";
@@ -57,21 +61,24 @@ impl Command<'_> {
             .credentials
             .iter()
             .position(|old| old.name == name && matches!(old.proof, Proof::Token(_)) == is_token);
-        match (found, adds) {
-            (None, true) => {}
-            (Some(_), true) => return Err(already_exists(&[name])),
-            (None, false) => {
+        let credential = match (found.map(|at| login.credentials.remove(at)), verb) {
+            (None, "ADD") => self.new_credential(user, name, is_token)?,
+            (Some(_), "ADD") => return Err(already_exists(&[name])),
+            (None, _) => {
                 return Err(SqlError::invalid(format!(
                     "user {} has no credential {name}",
                     user.short_name()
                 )));
             }
-            (Some(at), false) => {
-                login.credentials.remove(at);
+            (Some(_), "REMOVE") => {
                 return Ok(Output::status(format!("{name} successfully removed.")));
             }
-        }
-        let credential = self.new_credential(user, name, is_token)?;
+            (Some(_), _) if !is_token => return Err(SqlError::unsupported("ROTATE KEY PAIR")),
+            (Some(old), _) => {
+                login.credentials.push(self.retired(&old)?);
+                Credential { proof: new_token(), ..old }
+            }
+        };
         let output = match &credential.proof {
             Proof::Token(secret) => Output::table(
                 "token_name,token_secret",
@@ -81,6 +88,23 @@ impl Command<'_> {
         };
         login.credentials.push(credential);
         Ok(output)
+    }
+
+    /// A rotated token lives on for a while, under another name.
+    fn retired(&mut self, old: &Credential) -> Result<Credential> {
+        let mut options = Properties::read(&mut self.cursor)?;
+        self.account.catalog.check_against(rules::ROTATION, &mut options, self.session)?;
+        let hours = options
+            .text("EXPIRE_ROTATED_TOKEN_AFTER_HOURS")
+            .and_then(|hours| hours.parse().ok())
+            .unwrap_or(24);
+        let now = self.account.now();
+        let name = format!("{}_ROTATED_{}", old.name, now.as_millisecond());
+        Ok(Credential {
+            name,
+            expires: Some(now.checked_add(SignedDuration::from_hours(hours))?),
+            ..old.clone()
+        })
     }
 
     fn new_credential(
@@ -130,10 +154,9 @@ impl Command<'_> {
         let after = |minutes| now.checked_add(SignedDuration::from_mins(minutes));
         Ok(Credential {
             name,
-            proof: options.text("PUBLIC_KEY").map_or_else(
-                || Proof::Token(random_secret(210)),
-                |key| Proof::PublicKey(key.into()),
-            ),
+            proof: options
+                .text("PUBLIC_KEY")
+                .map_or_else(new_token, |key| Proof::PublicKey(key.into())),
             role: role.map(|role| role.concat()),
             expires: days.map(|days| after(days * 24 * 60)).transpose()?,
             needs_no_network_policy_until: number("MINS_TO_BYPASS_NETWORK_POLICY_REQUIREMENT")
@@ -163,4 +186,8 @@ impl Command<'_> {
         }
         Ok(())
     }
+}
+
+fn new_token() -> Proof {
+    Proof::Token(random_secret(210))
 }

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde_json::{Value as Json, json};
 
 use super::{Incoming, STATEMENTS};
-use crate::faults::Reply;
+use crate::{faults::Reply, value::formats::Formats};
 
 const LONGEST_TAG: usize = 2000;
 const LONGEST_AUTHORIZATION: usize = 16 << 10;
@@ -31,7 +31,9 @@ pub struct Submission {
     _format: Option<serde::de::IgnoredAny>,
 }
 
+#[derive(Default)]
 pub struct Parameters {
+    pub formats: Formats,
     pub statement_count: usize,
     pub row_cap: usize,
     pub tag: Option<String>,
@@ -51,7 +53,7 @@ impl Submission {
         if !self.bindings.is_null() && !self.bindings.is_object() {
             return Err(invalid("bindings"));
         }
-        let mut parameters = Parameters { statement_count: 1, row_cap: 0, tag: None, zone: None };
+        let mut parameters = Parameters { statement_count: 1, ..Parameters::default() };
         for (key, value) in self.parameters.iter().flatten() {
             let name = key.to_uppercase();
             let text = value.as_str().map_or_else(|| value.to_string(), Into::into);
@@ -66,14 +68,10 @@ impl Submission {
                     parameters.zone = Some(TimeZone::get(&text).map_err(|_| invalid(&name))?);
                 }
                 "CLIENT_RESULT_CHUNK_SIZE" | "USE_CACHED_RESULT" => {}
-                _ if name.ends_with("_OUTPUT_FORMAT") => {
-                    return Err(Reply::error(
-                        400,
-                        "391917",
-                        &format!("Invalid parameter. The sandbox lacks '{name}'."),
-                    ));
-                }
-                _ => return Err(invalid(&name)),
+                _ => name
+                    .strip_suffix("_OUTPUT_FORMAT")
+                    .and_then(|ty| parameters.formats.set(ty, &text))
+                    .ok_or_else(|| invalid(&name))?,
             }
         }
         Ok(parameters)

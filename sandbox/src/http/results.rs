@@ -9,7 +9,7 @@ use super::{Incoming, STATEMENTS};
 use crate::{
     error::SqlError,
     faults::Reply,
-    queries::{Output, Query, Stats},
+    queries::{Cells, Output, Query, Stats},
     value::{Column, Type, Value},
 };
 
@@ -22,7 +22,7 @@ const WORTH_COMPRESSING: usize = 2048;
 struct ResultSet<'a> {
     #[serde(rename = "resultSetMetaData")]
     meta_data: MetaData<'a>,
-    data: Vec<Vec<Option<String>>>,
+    data: Cells,
     code: &'a str,
     statement_status_url: String,
     request_id: &'a str,
@@ -145,7 +145,7 @@ fn result(
         let error = SqlError::new("391922", "22023", "Invalid partition number.");
         return Reply::json(400, &error_body(&error, Some(handle)));
     };
-    let mut data = output.wire(partitions[number].clone());
+    let mut data = query.encode(&output.columns, &output.rows[partitions[number].clone()]);
     if request.method == hyper::Method::POST && request.flag("nullable") == Some(false) {
         data.iter_mut()
             .flatten()
@@ -183,7 +183,7 @@ fn result(
 fn first_partition<'a>(
     query: &'a Query,
     output: &'a Output,
-    data: Vec<Vec<Option<String>>>,
+    data: Cells,
     partitions: &[Range<usize>],
 ) -> ResultSet<'a> {
     let (handle, request_id) = (&query.facts.handle, &query.facts.request_id);

@@ -119,6 +119,7 @@ impl Shared {
         let mut session = Session::open(&account.catalog, &identity.user, &role, context);
         session.role_is_fixed = identity.is_confined();
         session.tag = parameters.tag;
+        session.formats = parameters.formats;
         session.zone = parameters.zone.unwrap_or(session.zone);
         let mut query = Query::new(sql, &session, now);
         query.is_async = request.flag("async") == Some(true);

@@ -65,18 +65,23 @@ impl Value {
     }
 
     fn to_text(&self, zone: &TimeZone) -> Result<String> {
-        let format = |nanos, kind, pattern| -> Result<String> {
-            Ok(Moment { nanos, zone: kind }.zoned(zone)?.strftime(pattern).to_string())
+        let pattern = match self.natural_type() {
+            Type::Date => "%F",
+            Type::Time => "%T",
+            Type::Ntz => "%F %T%.3f",
+            Type::Ltz | Type::Tz => "%F %T%.3f %z",
+            other => return Ok(self.wire(other).unwrap_or_default()),
         };
-        match self {
-            Self::Date(days) => format(i128::from(*days) * DAY, Zone::None, "%F"),
-            Self::Time(nanos) => format((*nanos).into(), Zone::None, "%T"),
-            Self::Timestamp(Moment { nanos, zone: Zone::None }) => {
-                format(*nanos, Zone::None, "%F %T%.3f")
-            }
-            Self::Timestamp(moment) => format(moment.nanos, moment.zone, "%F %T%.3f %z"),
-            other => Ok(other.wire(other.natural_type()).unwrap_or_default()),
-        }
+        self.strftime(pattern, zone)
+    }
+
+    pub fn strftime(&self, pattern: &str, zone: &TimeZone) -> Result<String> {
+        let moment = match self {
+            Self::Time(nanos) => Moment { nanos: (*nanos).into(), zone: Zone::None },
+            Self::Date(days) => Moment { nanos: i128::from(*days) * DAY, zone: Zone::None },
+            other => other.moment()?,
+        };
+        Ok(jiff::fmt::strtime::format(pattern, &moment.zoned(zone)?)?)
     }
 
     pub fn to_json(&self, zone: &TimeZone) -> Result<Json> {

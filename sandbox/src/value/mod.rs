@@ -3,6 +3,7 @@
 pub mod bindings;
 mod cast;
 mod decimal;
+pub mod formats;
 pub mod json;
 pub mod time;
 mod types;
