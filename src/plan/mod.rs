@@ -34,6 +34,8 @@ mod recover;
 pub mod schedule;
 mod send;
 mod settings;
+#[cfg(test)]
+mod stored_formats;
 pub mod table;
 mod trigger;
 mod unless;
