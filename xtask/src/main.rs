@@ -22,6 +22,15 @@ enum Task {
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
         args: Vec<String>,
     },
+    /// Run the real plan under simulated faults, one scenario a seed
+    Simulate {
+        /// How many seeds
+        #[arg(long, default_value_t = 10_000)]
+        seeds: u64,
+        /// The first seed
+        #[arg(long, default_value_t = 0)]
+        from: u64,
+    },
     /// Check formatting, lints and types, in every language
     Lint,
     /// Write crds/ anew from the types, and then the manifests
@@ -34,6 +43,7 @@ fn main() -> Result<()> {
     match Task::parse() {
         Task::Demo { keep } => cargo::drive("demo", false, keep.then_some("--keep")),
         Task::Test { args } => test(&args),
+        Task::Simulate { seeds, from } => tasks::simulate::seeds(from, seeds),
         Task::Lint => lint::all(),
         Task::Crds => crds::write().and_then(|()| manifests::write()),
         Task::Manifests => manifests::write(),

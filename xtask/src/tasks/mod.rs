@@ -4,3 +4,4 @@ pub mod cargo;
 pub mod crds;
 pub mod lint;
 pub mod manifests;
+pub mod simulate;

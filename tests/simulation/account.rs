@@ -1,0 +1,226 @@
+//! Snowflake at its harshest: it recognises no repeated request, and its history lags.
+
+use remotesql::{
+    api::{Identity, Outcome, RunError},
+    plan::{Call, Harvester, Reading, Reply, Seen},
+    snowflake::{
+        Failure, Fault, FaultKind, Request, Submitted, Summary,
+        history::{Finding, Verdict},
+        ledger::Entry,
+    },
+};
+
+use crate::{
+    script::{History, pick},
+    sim::{Checked, Sim},
+};
+
+/// Which account a session signs in to, and as whom.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Login {
+    pub url: u8,
+    pub user: u8,
+}
+
+impl Login {
+    pub fn url(self) -> String {
+        format!("https://account{}", self.url)
+    }
+
+    pub fn identity(self) -> Identity {
+        Identity {
+            account: format!("ACCOUNT{}", self.url),
+            user: format!("USER{}", self.user),
+            ..Identity::default()
+        }
+    }
+}
+
+/// Who makes a call.
+pub struct Caller {
+    pub statement: usize,
+    pub uid: String,
+    pub login: Login,
+}
+
+#[derive(Default)]
+pub struct Snowflake {
+    /// A handle is an index into this.
+    pub journal: Vec<Execution>,
+    /// Each row with the account that holds it.
+    ledger: Vec<(u8, Entry)>,
+}
+
+pub struct Execution {
+    pub statement: usize,
+    pub run_id: String,
+    pub sql: String,
+    pub outcome: Outcome,
+    pub ends: u64,
+    pub expired: bool,
+    /// Someone has since undone its work.
+    pub undone: bool,
+    login: Login,
+    shows_from: u64,
+}
+
+impl Execution {
+    fn end(&self, now: u64) -> Option<Result<(), Failure>> {
+        let failure = || Failure { outcome: self.outcome, error: RunError::default() };
+        (self.ends <= now)
+            .then(|| if self.outcome == Outcome::Succeeded { Ok(()) } else { Err(failure()) })
+    }
+
+    pub fn is_cleanup(&self) -> bool {
+        self.sql.starts_with("DROP")
+    }
+}
+
+impl Sim<'_> {
+    pub fn answer(&mut self, caller: &Caller, call: &Call) -> Checked<Reply> {
+        let (now, url) = (self.now, caller.login.url);
+        Ok(match call {
+            Call::Send { request, .. } => Reply::Send(self.execute(caller, request)?),
+            Call::Poll { handle, reading, .. } => {
+                Reply::Poll(Ok(self.poll(caller, handle, reading)?))
+            }
+            Call::Cancel { handle, .. } => {
+                let execution = self.by_handle(caller, handle)?;
+                let known = execution.is_some();
+                if let Some(running) = execution.filter(|it| it.ends > now) {
+                    (running.ends, running.outcome) = (now, Outcome::Cancelled);
+                }
+                Reply::Cancel(Ok(known))
+            }
+            Call::Find { run_id, .. } => {
+                self.judge_look_up(run_id, caller.login)?;
+                Reply::Find(Ok(Finding {
+                    identity: caller.login.identity(),
+                    verdict: self.search(caller, run_id),
+                }))
+            }
+            Call::Ask { .. } => {
+                let mut journal = self.snowflake.journal.iter();
+                let done = |it: &Execution| {
+                    it.outcome == Outcome::Succeeded && it.ends <= now && !it.undone
+                };
+                Reply::Ask(Ok(journal
+                    .any(|it| it.statement == caller.statement && !it.is_cleanup() && done(it))))
+            }
+            Call::Record(entry) => {
+                let ledger = &mut self.snowflake.ledger;
+                let same = |(at, it): &(u8, Entry)| {
+                    (*at, &it.run_id, &it.event) == (url, &entry.run_id, &entry.event)
+                };
+                if !ledger.iter().any(same) {
+                    ledger.push((url, entry.clone()));
+                }
+                Reply::Record(Ok(()))
+            }
+            Call::Restore => {
+                let name = format!("s{}", caller.statement);
+                let rows =
+                    self.snowflake.ledger.iter().filter(|(at, it)| *at == url && it.name == name);
+                Reply::Restore(Ok(rows
+                    .max_by_key(|(_, it)| &it.position)
+                    .map(|(_, it)| it.state.clone())))
+            }
+        })
+    }
+
+    fn execute(&mut self, caller: &Caller, request: &Request) -> Checked<Submitted> {
+        self.tell(format_args!("EXECUTE {} as run {:.4}", request.sql, request.id));
+        self.judge_execution(caller, request)?;
+        let lag = match self.script.history {
+            History::Lags(most) => self.rng.u64(..=most),
+            History::Off => 0,
+        };
+        self.snowflake.journal.push(Execution {
+            statement: caller.statement,
+            run_id: request.id.clone(),
+            sql: request.sql.clone(),
+            outcome: if request.sql.ends_with("(2)") {
+                Outcome::Failed
+            } else {
+                Outcome::Succeeded
+            },
+            ends: self.now + pick(&mut self.rng, &[0, 0, 0, 0, 0, 0, 60, 400, 400, 9_000]),
+            expired: false,
+            undone: false,
+            login: caller.login,
+            shows_from: self.now + lag,
+        });
+        Ok(Submitted::Accepted { handle: (self.snowflake.journal.len() - 1).to_string() })
+    }
+
+    fn poll(&mut self, caller: &Caller, handle: &str, reading: &Reading) -> Checked<Seen> {
+        let now = self.now;
+        let Some(execution) = self.by_handle(caller, handle)? else { return Ok(Seen::Gone) };
+        Ok(match execution.end(now) {
+            None => Seen::Running,
+            Some(Err(failure)) => Seen::Failed(failure),
+            Some(Ok(())) => {
+                self.publish(caller, reading);
+                Seen::Succeeded(Ok(Harvester::new(reading.clone()).finish(&Summary::default()).0))
+            }
+        })
+    }
+
+    fn publish(&mut self, caller: &Caller, reading: &Reading) {
+        let owner = self.cluster.slots[caller.statement]
+            .object
+            .as_ref()
+            .and_then(|it| it.metadata.uid.as_ref());
+        // The garbage collector takes an output whose owner is gone.
+        let Some(destination) = reading.destination.as_ref().filter(|_| owner == Some(&caller.uid))
+        else {
+            return;
+        };
+        let output = &mut self.cluster.outputs[caller.statement];
+        if !output.as_ref().is_some_and(|(_, mark)| destination.is_up_to_date(mark)) {
+            *output = Some((caller.uid.clone(), destination.mark.clone()));
+            self.announce(caller.statement);
+        }
+    }
+
+    fn by_handle(&mut self, caller: &Caller, handle: &str) -> Checked<Option<&mut Execution>> {
+        let execution = &mut self.snowflake.journal[handle.parse::<usize>().unwrap()];
+        if execution.login.url != caller.login.url {
+            return Err(format!("run {} was followed on another account", execution.run_id));
+        }
+        Ok(Some(execution).filter(|it| !it.expired && it.login == caller.login))
+    }
+
+    fn search(&self, caller: &Caller, run_id: &str) -> Verdict {
+        let journal = self.snowflake.journal.iter().enumerate();
+        let mut rows = journal.filter(|(_, it)| {
+            it.run_id == run_id && it.login == caller.login && it.shows_from <= self.now
+        });
+        match (rows.next(), rows.next()) {
+            _ if self.script.history == History::Off => Verdict::CannotSay("it is off".into()),
+            (None, _) => Verdict::Absent,
+            (Some((handle, row)), None) => {
+                Verdict::Found { handle: handle.to_string(), end: row.end(self.now) }
+            }
+            _ => Verdict::CannotSay("there are several sessions".into()),
+        }
+    }
+}
+
+/// What a caller sees of a call that got no reply.
+pub fn silence(call: &Call) -> Reply {
+    let fault = Fault::new(FaultKind::Passing, "no reply");
+    match call {
+        Call::Send { .. } => Reply::Send(Submitted::InDoubt(fault)),
+        Call::Poll { .. } => Reply::Poll(Err(fault)),
+        Call::Cancel { .. } => Reply::Cancel(Err(fault)),
+        Call::Find { .. } => Reply::Find(Err(fault)),
+        Call::Ask { .. } => Reply::Ask(Err(fault)),
+        Call::Record(_) => Reply::Record(Err(fault)),
+        Call::Restore => Reply::Restore(Err(fault)),
+    }
+}
+
+pub fn refusal() -> Reply {
+    Reply::Send(Submitted::NotSent(Fault::new(FaultKind::Refused, "refused")))
+}

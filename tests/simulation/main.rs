@@ -1,0 +1,84 @@
+//! The real `plan`, run by several operators against models of the API server and the account, in
+//! virtual time and under every fault that we can think of.
+//!
+//! A seed makes a [`Script`]. Its events happen, the faults stop, and the [`judge`] has its say.
+//! `SEEDS=first..end` chooses the seeds; `cargo xtask simulate` sets it.
+
+#![cfg(test)]
+
+mod account;
+mod cluster;
+mod judge;
+mod operator;
+mod people;
+mod script;
+mod sim;
+
+use std::{
+    ops::Range,
+    sync::atomic::{AtomicU64, Ordering},
+    thread,
+};
+
+use judge::Tally;
+use script::Script;
+use sim::Sim;
+
+const DEFAULT_SEEDS: Range<u64> = 0..1000;
+
+#[test]
+fn no_seed_runs_a_statement_twice_loses_one_or_fails_to_settle() {
+    let seeds = std::env::var("SEEDS").map_or(DEFAULT_SEEDS, |text| {
+        let (first, end) = text.split_once("..").expect("SEEDS is first..end");
+        first.parse().unwrap()..end.parse().unwrap()
+    });
+    let next = AtomicU64::new(seeds.start);
+    let work = || {
+        let mut tally = Tally::default();
+        for seed in std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed))
+            .take_while(|it| *it < seeds.end)
+        {
+            let outcome = Sim::new(&Script::generate(seed), false).run();
+            tally.add(
+                &outcome
+                    .inspect_err(|_| next.store(seeds.end, Ordering::Relaxed))
+                    .map_err(|_| seed)?,
+            );
+        }
+        Ok::<_, u64>(tally)
+    };
+    let tallies: Result<Vec<_>, _> = thread::scope(|scope| {
+        let cores = thread::available_parallelism().map_or(1, usize::from);
+        let workers: Vec<_> = (0..cores).map(|_| scope.spawn(work)).collect();
+        workers.into_iter().map(|worker| worker.join().unwrap()).collect()
+    });
+    let mut total = Tally::default();
+    tallies.unwrap_or_else(|seed| report(seed)).iter().for_each(|tally| total.add(tally));
+    println!("{} seeds passed: {total}", seeds.end - seeds.start);
+    if seeds.end - seeds.start >= DEFAULT_SEEDS.end {
+        total.assert_everything_was_tried();
+    }
+}
+
+#[test]
+fn a_seed_replays_exactly() {
+    let story = |seed| {
+        let script = Script::generate(seed);
+        let mut sim = Sim::new(&script, true);
+        sim.run().ok();
+        sim.story()
+    };
+    assert_eq!(story(7), story(7));
+    assert_ne!(story(7), story(8));
+}
+
+/// Cuts a failing script down to the events that matter, and tells its story.
+fn report(seed: u64) -> ! {
+    let script = Script::generate(seed).shrink(|script| Sim::new(script, false).run().is_err());
+    let mut sim = Sim::new(&script, true);
+    let violation = sim.run().expect_err("a script fails the same way each time");
+    panic!(
+        "{}\n{script}\nseed {seed}: {violation}\nreplay it with: cargo xtask simulate --from {seed} --seeds 1",
+        sim.story()
+    );
+}

@@ -1,0 +1,411 @@
+//! An operator: caches that lag, and a driver around the real `plan` whose effects take time.
+
+use std::{rc::Rc, time::Duration};
+
+use kube::ResourceExt;
+use remotesql::{
+    api::{Approval, Ledger, ObjectKey, Reason, RemoteAccountSpec, RemoteStatement, State, keys},
+    plan::{
+        AccountView, Action, Call, Content, Dependencies, Input, Inputs, Memory, Namespace, Now,
+        OutputState, Reply, Source, Step, World, is_met, plan,
+    },
+};
+
+use crate::{
+    account::{Caller, Login, refusal, silence},
+    cluster::{NAMESPACE, Slot, config_map_key, sql},
+    script::{Fault, RECOVERY_DELAY, SLOWEST_SEND_MS, pick},
+    sim::{Checked, Sim, Task, millis},
+};
+
+const ANY_EFFECT: [Fault; 3] = [Fault::CrashBefore, Fault::CrashAfter, Fault::Stall];
+
+#[derive(Default)]
+pub struct Operator {
+    pub life: u32,
+    pub draining: bool,
+    pub frozen_until: u64,
+    /// `None` while it is down.
+    started: Option<u64>,
+    skew: i64,
+    login: Login,
+    account: Rc<AccountView>,
+    statements: Vec<Known>,
+}
+
+/// What an operator has of one statement.
+#[derive(Default)]
+struct Known {
+    slot: Slot,
+    memory: Memory,
+    content: Option<Rc<Result<Content, State>>>,
+    inputs_are_live: bool,
+    has_slot: bool,
+    /// Only the latest timer counts.
+    timer: u64,
+    /// A write is under way, so there is no pass.
+    writing: bool,
+}
+
+pub enum Work {
+    Pass {
+        index: usize,
+        timer: Option<u64>,
+    },
+    /// The watches deliver this.
+    See {
+        index: usize,
+        slot: Slot,
+    },
+    /// The account's new session, before and after its check.
+    SeeAccount {
+        checked: bool,
+    },
+    Commit {
+        index: usize,
+        version: u64,
+        action: Action,
+        fault: Option<Fault>,
+    },
+    /// A write has come back, with the object if it could be read.
+    Committed {
+        index: usize,
+        slot: Option<Slot>,
+    },
+    Arrive {
+        caller: Caller,
+        call: Box<Call>,
+        fault: Option<Fault>,
+    },
+    Return {
+        caller: Caller,
+        reply: Box<Reply>,
+    },
+    Exit,
+}
+
+impl Operator {
+    pub fn new(skew: i64) -> Self {
+        Self { skew, ..Self::default() }
+    }
+}
+
+impl Known {
+    /// Caches only ever move forward.
+    fn see(&mut self, slot: Slot) {
+        if slot.version > self.slot.version {
+            let identity =
+                |slot: &Slot| slot.object.as_ref().map(|it| (it.uid(), it.metadata.generation));
+            let (before, after) = (identity(&self.slot), identity(&slot));
+            if before != after {
+                self.content = None;
+            }
+            if before.map(|it| it.0) != after.map(|it| it.0) {
+                self.memory = Memory::default();
+            }
+            (self.slot.object, self.slot.version, self.inputs_are_live) =
+                (slot.object, slot.version, false);
+        }
+    }
+
+    fn see_input(&mut self, slot: &Slot) {
+        if slot.sql_version > self.slot.sql_version {
+            (self.slot.sql, self.slot.sql_version, self.content) =
+                (slot.sql, slot.sql_version, None);
+        }
+    }
+}
+
+impl Sim<'_> {
+    pub fn start(&mut self, id: usize) {
+        let known = |slot: &Slot| Known { slot: slot.clone(), ..Known::default() };
+        let operator = &mut self.operators[id];
+        (operator.started, operator.draining) = (Some(self.now), false);
+        operator.statements = self.cluster.slots.iter().map(known).collect();
+        self.see_account(id, false);
+    }
+
+    pub fn crash(&mut self, id: usize) {
+        if self.operators[id].started.take().is_some() {
+            self.tell(format_args!("op{id} dies"));
+            self.judge.tally.count("crashes");
+            self.operators[id].life += 1;
+            let downtime = pick(&mut self.rng, &[50, 1_000, 20_000]);
+            self.after(downtime, Task::Start(id));
+        }
+    }
+
+    pub fn later(&mut self, id: usize, delay: u64, work: Work) {
+        self.after(delay, Task::Work { operator: id, life: self.operators[id].life, work });
+    }
+
+    /// Tells every operator's watches of a change, each in its own time.
+    pub fn announce(&mut self, index: usize) {
+        for id in 0..self.operators.len() {
+            let (delay, slot) = (self.watch_delay(id), self.cluster.slots[index].clone());
+            self.later(id, delay, Work::See { index, slot });
+        }
+    }
+
+    pub fn watch_delay(&mut self, id: usize) -> u64 {
+        self.operators[id].frozen_until.saturating_sub(self.now) + self.rng.u64(1..30)
+    }
+
+    pub fn wake_all(&mut self, id: usize) {
+        (0..self.script.statements.len())
+            .for_each(|index| self.later(id, 0, Work::Pass { index, timer: None }));
+    }
+
+    pub fn work(&mut self, id: usize, life: u32, work: Work) -> Checked {
+        let alive = self.operators[id].life == life && self.operators[id].started.is_some();
+        match work {
+            Work::Commit { index, version, action, fault } => {
+                let slot = self.commit(id, life, index, version, action, fault)?;
+                self.reply(id, life, fault, Work::Committed { index, slot });
+            }
+            Work::Arrive { caller, call, fault } => {
+                let answer = self.answer(&caller, &call)?;
+                let lost = matches!(fault, Some(Fault::SendReplyLost | Fault::CallReplyLost));
+                let reply = Box::new(if lost { silence(&call) } else { answer });
+                self.reply(id, life, fault, Work::Return { caller, reply });
+            }
+            _ if !alive => {}
+            Work::Pass { index, timer } => {
+                if timer.is_none_or(|timer| timer == self.operators[id].statements[index].timer) {
+                    self.pass(id, index)?;
+                }
+            }
+            Work::See { index, slot } => {
+                let known = &mut self.operators[id].statements[index];
+                known.see_input(&slot);
+                known.see(slot);
+                self.pass(id, index)?;
+                if index == 0 && self.script.statements.last().is_some_and(|it| it.depends_on_first)
+                {
+                    self.pass(id, 1)?;
+                }
+            }
+            Work::SeeAccount { checked } => self.see_account(id, checked),
+            Work::Committed { index, slot } => {
+                let known = &mut self.operators[id].statements[index];
+                known.writing = false;
+                if let Some(slot) = slot {
+                    known.see(slot);
+                }
+                self.pass(id, index)?;
+            }
+            Work::Return { caller, reply } => {
+                let uptime = self.uptime(id);
+                let known = &mut self.operators[id].statements[caller.statement];
+                if known
+                    .slot
+                    .object
+                    .as_ref()
+                    .is_some_and(|it| it.metadata.uid.as_ref() == Some(&caller.uid))
+                {
+                    known.memory.record(*reply, uptime);
+                    self.pass(id, caller.statement)?;
+                }
+            }
+            Work::Exit => self.crash(id),
+        }
+        Ok(())
+    }
+
+    fn reply(&mut self, id: usize, life: u32, fault: Option<Fault>, work: Work) {
+        if fault == Some(Fault::CrashAfter) && self.operators[id].life == life {
+            self.crash(id);
+        }
+        let delay = self.rng.u64(1..20);
+        self.after(delay, Task::Work { operator: id, life, work });
+    }
+
+    fn see_account(&mut self, id: usize, checked: bool) {
+        if !checked {
+            self.operators[id].login = self.cluster.login;
+            let check = pick(&mut self.rng, &[10, 10, 10, 40_000]) * u64::from(self.now > 0);
+            self.later(id, check, Work::SeeAccount { checked: true });
+        }
+        let login = self.operators[id].login;
+        let spec = RemoteAccountSpec {
+            ledger: self.script.ledger.then(Ledger::default),
+            approval: if self.script.approval { Approval::Always } else { Approval::Never },
+            ..RemoteAccountSpec::default()
+        };
+        self.operators[id].account = Rc::new(AccountView {
+            spec,
+            url: Some(login.url()),
+            identity: checked.then(|| login.identity()),
+            state: checked.then(|| Reason::Authenticated.because("")),
+        });
+        self.wake_all(id);
+    }
+
+    fn pass(&mut self, id: usize, index: usize) -> Checked {
+        loop {
+            let known = &self.operators[id].statements[index];
+            let Some(statement) = known.slot.object.clone().filter(|_| !known.writing) else {
+                return Ok(());
+            };
+            let Step { action, wake, queued } = self.plan(id, index, &statement);
+            let known = &mut self.operators[id].statements[index];
+            known.has_slot &= queued;
+            known.timer += 1;
+            let (version, timer) = (known.slot.version, Some(known.timer));
+            match action {
+                None => {
+                    if let Some(delay) = wake {
+                        self.later(id, millis(delay), Work::Pass { index, timer });
+                    }
+                    return Ok(());
+                }
+                Some(Action::TakeSlot { .. }) => known.has_slot = true,
+                Some(Action::RereadInputs) => {
+                    known.see_input(&self.cluster.slots[index]);
+                    known.inputs_are_live = true;
+                }
+                Some(Action::Call { call, .. }) => self.call(id, index, &statement, call)?,
+                Some(action) => {
+                    known.writing = true;
+                    let fault = self.fault(
+                        &[&ANY_EFFECT[..], &[Fault::WriteLost, Fault::WriteReplyLost]].concat(),
+                    );
+                    if let Some(delay) = self.set_out(id, fault) {
+                        self.later(id, delay, Work::Commit { index, version, action, fault });
+                    }
+                }
+            }
+            if self.operators[id].started.is_none() {
+                return Ok(());
+            }
+        }
+    }
+
+    fn plan(&mut self, id: usize, index: usize, statement: &RemoteStatement) -> Step {
+        self.judge.tally.steps += 1;
+        let now = Now { wall: self.wall(self.operators[id].skew), uptime: self.uptime(id) };
+        let operator = &mut self.operators[id];
+        let dependencies = match &operator.statements[0].slot.object {
+            _ if statement.spec.depends_on.is_empty() => Dependencies::Met,
+            Some(first) if is_met(first) => Dependencies::Met,
+            _ => Dependencies::Unmet("s0".into()),
+        };
+        let known = &mut operator.statements[index];
+        let content = known.content.get_or_insert_with(|| {
+            let input = Input::from_config_map(sql(index, known.slot.sql).as_bytes());
+            let inputs = Inputs::from([(Source::ConfigMap(config_map_key()), input)]);
+            Content::compile(&ObjectKey::of(statement), &statement.spec, &inputs).into()
+        });
+        let account = statement.spec.account_ref.key(NAMESPACE);
+        let cleanup = statement
+            .metadata
+            .deletion_timestamp
+            .as_ref()
+            .and_then(|_| Content::cleanup(&statement.spec, &Inputs::new()));
+        let world = World {
+            now,
+            nonce: &self.rng.u64(..).to_string(),
+            recovery_delay: RECOVERY_DELAY,
+            cluster_name: "",
+            draining: operator.draining,
+            accounts: &[(&account, &operator.account)],
+            content,
+            cleanup: cleanup.as_ref(),
+            dependencies: &dependencies,
+            namespace: Some(&Namespace::default()),
+            output: &self.cluster.outputs[index]
+                .clone()
+                .map_or(OutputState::Absent, |(_, it)| OutputState::Written(it)),
+            inputs_are_live: known.inputs_are_live || statement.spec.sql_from.is_none(),
+            slot: known.has_slot.then_some((&account, true)),
+        };
+        plan(statement, &world, &mut known.memory)
+    }
+
+    /// How long an effect takes to leave the process, if it ever does.
+    fn set_out(&mut self, id: usize, fault: Option<Fault>) -> Option<u64> {
+        match fault {
+            Some(Fault::CrashBefore) => {
+                self.crash(id);
+                None
+            }
+            Some(Fault::Stall) => Some(self.rng.u64(..2 * millis(RECOVERY_DELAY))),
+            _ => Some(self.rng.u64(1..20)),
+        }
+    }
+
+    /// Returns the object as the writer gets to see it afterwards, if it does.
+    fn commit(
+        &mut self,
+        id: usize,
+        life: u32,
+        index: usize,
+        version: u64,
+        action: Action,
+        fault: Option<Fault>,
+    ) -> Checked<Option<Slot>> {
+        let is_current = self.cluster.slots[index].version == version;
+        if is_current && fault != Some(Fault::WriteLost) {
+            self.last_activity = self.now;
+            match action {
+                Action::Write(status) | Action::Note(status) => {
+                    self.judge_write((id, life), index, &status)?;
+                    self.update(index, |it| it.status = Some(*status));
+                    self.after(3_000, Task::Attend);
+                }
+                Action::Hold => {
+                    self.update(index, |it| it.finalizers_mut().push(keys::FINALIZER.into()));
+                }
+                _ => self.update(index, |it| it.finalizers_mut().clear()),
+            }
+        }
+        let unread = fault == Some(Fault::WriteReplyLost) && self.rng.bool();
+        Ok((!unread).then(|| self.cluster.slots[index].clone()))
+    }
+
+    fn call(
+        &mut self,
+        id: usize,
+        index: usize,
+        statement: &RemoteStatement,
+        call: Box<Call>,
+    ) -> Checked {
+        let caller = Caller {
+            statement: index,
+            uid: statement.uid().unwrap(),
+            login: self.operators[id].login,
+        };
+        let not_after = match &*call {
+            Call::Send { not_after, .. } => Some(*not_after),
+            _ => None,
+        };
+        let own = if not_after.is_some() {
+            self.judge_send((id, self.operators[id].life), statement)?;
+            self.last_activity = self.now;
+            &[Fault::SendLost, Fault::SendReplyLost, Fault::SendRefused][..]
+        } else {
+            &[Fault::CallLost, Fault::CallReplyLost]
+        };
+        let fault = self.fault(&[&ANY_EFFECT[..], own].concat());
+        let Some(delay) = self.set_out(id, fault) else { return Ok(()) };
+        // The client looks at the clock once more, just before the request leaves.
+        let too_late =
+            not_after.is_some_and(|it| self.uptime(id) + Duration::from_millis(delay) > it);
+        let lost = matches!(fault, Some(Fault::SendLost | Fault::CallLost))
+            || self.script.statements[index].on_broken_account;
+        if too_late || fault == Some(Fault::SendRefused) {
+            self.later(id, delay, Work::Return { caller, reply: Box::new(refusal()) });
+        } else if lost {
+            self.later(id, delay + 5_000, Work::Return { caller, reply: Box::new(silence(&call)) });
+        } else {
+            let slow = not_after.is_some() && self.rng.u8(..8) == 0;
+            let travel = if slow { self.rng.u64(..SLOWEST_SEND_MS) } else { 0 };
+            self.later(id, delay + travel, Work::Arrive { caller, call, fault });
+        }
+        Ok(())
+    }
+
+    fn uptime(&self, id: usize) -> Duration {
+        Duration::from_millis(self.now - self.operators[id].started.unwrap_or(self.now))
+    }
+}

@@ -1,0 +1,155 @@
+//! Virtual time: an agenda of tasks, done in order.
+
+use std::{collections::BTreeMap, fmt, time::Duration};
+
+use fastrand::Rng;
+use jiff::Timestamp;
+
+use crate::{
+    account::Snowflake,
+    cluster::Cluster,
+    judge::{Judge, Tally},
+    operator::{Operator, Work},
+    script::{Event, Fault, Script},
+};
+
+/// Once faults have stopped, the longest wait is a deletion's ten minutes.
+const SETTLE_WITHIN_MS: u64 = 20 * 60_000;
+/// So long without a write or a send counts as settled: more than any back-off that is reached.
+const QUIET_FOR_MS: u64 = 150_000;
+const MAX_TASKS: u64 = 200_000;
+
+/// What went wrong.
+pub type Checked<T = ()> = Result<T, String>;
+
+pub enum Task {
+    Event(Event),
+    /// Dropped if that life of that operator has ended, unless it is already on the wire.
+    Work {
+        operator: usize,
+        life: u32,
+        work: Work,
+    },
+    Start(usize),
+    /// People look at what waits for them.
+    Attend,
+}
+
+pub struct Sim<'a> {
+    pub script: &'a Script,
+    /// In milliseconds.
+    pub now: u64,
+    pub rng: Rng,
+    pub cluster: Cluster,
+    pub snowflake: Snowflake,
+    pub operators: Vec<Operator>,
+    pub judge: Judge,
+    pub last_activity: u64,
+    agenda: BTreeMap<(u64, u64), Task>,
+    scheduled: u64,
+    armed: Vec<(Fault, u8)>,
+    story: Option<Vec<String>>,
+}
+
+impl<'a> Sim<'a> {
+    pub fn new(script: &'a Script, tell_story: bool) -> Self {
+        let mut rng = Rng::with_seed(!script.seed);
+        Self {
+            script,
+            now: 0,
+            cluster: Cluster::new(script),
+            snowflake: Snowflake::default(),
+            operators: (0..script.operators).map(|_| Operator::new(rng.i64(-2000..2000))).collect(),
+            judge: Judge::new(script),
+            rng,
+            last_activity: 0,
+            agenda: BTreeMap::new(),
+            scheduled: 0,
+            armed: Vec::new(),
+            story: tell_story.then(Vec::new),
+        }
+    }
+
+    pub fn run(&mut self) -> Checked<Tally> {
+        (0..self.operators.len()).for_each(|operator| self.after(0, Task::Start(operator)));
+        (0..self.script.statements.len()).for_each(|index| self.create(index));
+        for &(at, event) in &self.script.events {
+            self.after(at, Task::Event(event));
+        }
+        // Long enough for the faults that are still armed to strike a recovery.
+        let calm_at = self.script.events.last().map_or(0, |(at, _)| *at) + 70_000;
+        self.run_until(|_| calm_at)?;
+
+        self.now = calm_at;
+        self.last_activity = calm_at;
+        self.armed.clear();
+        self.end_schedules();
+        self.run_until(|sim| (sim.last_activity + QUIET_FOR_MS).min(calm_at + SETTLE_WITHIN_MS))?;
+        // A deletion may be waiting in silence for its deadline.
+        if self.cluster.has_deletion_pending() {
+            self.run_until(|_| calm_at + SETTLE_WITHIN_MS)?;
+        }
+        if self.last_activity + QUIET_FOR_MS > calm_at + SETTLE_WITHIN_MS {
+            return Err("the operators never went quiet".to_owned());
+        }
+        self.judge_the_end()?;
+        Ok(self.judge.tally.clone())
+    }
+
+    fn run_until(&mut self, end: impl Fn(&Self) -> u64) -> Checked {
+        while self.agenda.first_key_value().is_some_and(|((at, _), _)| *at <= end(self)) {
+            let Some(((at, _), task)) = self.agenda.pop_first() else { break };
+            self.now = at;
+            match task {
+                Task::Event(Event::Fault(fault, skip)) => self.armed.push((fault, skip)),
+                Task::Event(event) => self.happen(event),
+                Task::Work { operator, life, work } => self.work(operator, life, work)?,
+                Task::Start(operator) => self.start(operator),
+                Task::Attend => self.attend(),
+            }
+            if self.scheduled > MAX_TASKS {
+                return Err("the operators spin".to_owned());
+            }
+        }
+        Ok(())
+    }
+
+    pub fn after(&mut self, delay: u64, task: Task) {
+        self.scheduled += 1;
+        self.agenda.insert((self.now + delay, self.scheduled), task);
+    }
+
+    /// The armed fault, if any, that strikes an effect which is open to these.
+    pub fn fault(&mut self, possible: &[Fault]) -> Option<Fault> {
+        let due =
+            self.armed.iter().position(|(fault, skip)| possible.contains(fault) && *skip == 0);
+        let struck = due.map(|index| self.armed.remove(index).0);
+        for (_, skip) in self.armed.iter_mut().filter(|(fault, _)| possible.contains(fault)) {
+            *skip = skip.saturating_sub(1);
+        }
+        if let Some(fault) = struck {
+            self.judge.tally.count("faults");
+            self.tell(format_args!("fault: {fault:?}"));
+        }
+        struck
+    }
+
+    /// The time of day on a clock that is `skew` milliseconds ahead.
+    pub fn wall(&self, skew: i64) -> Timestamp {
+        Timestamp::from_millisecond(1_800_000_000_000 + self.now.cast_signed() + skew).unwrap()
+    }
+
+    pub fn tell(&mut self, line: fmt::Arguments) {
+        if let Some(story) = &mut self.story {
+            story.push(format!("{:>8} {line}", self.now));
+        }
+    }
+
+    pub fn story(&self) -> String {
+        self.story.as_deref().unwrap_or_default().join("\n")
+    }
+}
+
+pub fn millis(duration: Duration) -> u64 {
+    duration.as_micros().div_ceil(1000).try_into().unwrap_or(u64::MAX)
+}

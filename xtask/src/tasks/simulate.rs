@@ -1,0 +1,17 @@
+//! `cargo xtask simulate`: any number of the simulation's seeds.
+
+use anyhow::Result;
+use xtask::process::run;
+
+use super::cargo;
+
+/// From here on, optimising takes less time than it saves.
+const WORTH_OPTIMISING: u64 = 50_000;
+
+pub fn seeds(from: u64, count: u64) -> Result<()> {
+    run(cargo::command()
+        .args(["test", "--workspace", "--locked", "--test", "simulation"])
+        .args((count >= WORTH_OPTIMISING).then_some("--release"))
+        .args(["--", "--nocapture", "no_seed"])
+        .env("SEEDS", format!("{from}..{}", from.saturating_add(count))))
+}
