@@ -97,6 +97,8 @@ impl Notice {
         if note.len() > NOTE_BYTES {
             note = format!("{}...", &note[..note.floor_char_boundary(NOTE_BYTES - 3)]);
         }
+        // Snowflake's errors have line breaks, which would break kubectl's table of Events.
+        let note = note.replace(|c: char| c.is_ascii_control(), " ");
         Self { object, kind, reason: reason.to_owned(), note, at: Timestamp::now() }
     }
 
