@@ -3,4 +3,7 @@
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails, in its helpers too")]
 
 mod crds;
+mod leadership;
+mod observability;
 mod quickstart;
+mod start_up;

@@ -1,0 +1,137 @@
+//! What the operator says when it cannot start, and its probes while it does.
+
+use std::net::TcpListener;
+
+use harness::{Cluster, Fixture, Namespace, Operator, Relay, eventually, finish, json};
+
+/// The last line of an operator that gives up.
+async fn complaint(operator: &Operator) -> String {
+    operator.spawn();
+    assert_eq!(operator.exited().await.code(), Some(1));
+    let last = operator.log_lines().pop().unwrap();
+    assert_eq!(last["level"], "ERROR");
+    last["message"].as_str().unwrap().to_owned()
+}
+
+/// The fixture's operator under a ServiceAccount that has only these rules, in its own namespace.
+async fn limited_to(t: &Fixture, rules: harness::Value) -> Operator {
+    t.kubectl(&["create", "serviceaccount", "limited"]).await;
+    t.apply(json!({
+        "apiVersion": "rbac.authorization.k8s.io/v1",
+        "kind": "Role",
+        "metadata": {"name": "limited"},
+        "rules": rules,
+    }))
+    .await;
+    let subject = format!("--serviceaccount={}:limited", t.name());
+    t.kubectl(&["create", "rolebinding", "limited", "--role=limited", &subject]).await;
+    t.operator.twin().kubeconfig(t.cluster.kubeconfig_for(t.name(), "limited"))
+}
+
+#[tokio::test]
+async fn it_is_healthy_at_once_and_ready_only_when_it_has_read_the_cluster() {
+    let t = Fixture::setup().stopped().start().await;
+    let relay = Relay::to(&t.cluster).await;
+    relay.cut();
+    let operator = t.operator.twin().kubeconfig(relay.kubeconfig());
+
+    operator.spawn();
+    assert_eq!(operator.http("/healthz").await.0, 200);
+    assert_eq!(operator.http("/readyz").await.0, 503);
+
+    relay.mend();
+    eventually("readiness", async || operator.http("/readyz").await.0 == 200).await;
+}
+
+#[tokio::test]
+async fn sigterm_ends_it_cleanly_even_while_the_api_server_is_away() {
+    let t = Fixture::setup().stopped().start().await;
+    let relay = Relay::to(&t.cluster).await;
+    relay.cut();
+    let operator = t.operator.twin().kubeconfig(relay.kubeconfig());
+    operator.spawn();
+    operator.http("/healthz").await;
+
+    assert!(operator.terminate().await.success());
+}
+
+#[tokio::test]
+async fn missing_crds_are_named_with_the_command_that_installs_them() {
+    let cluster = Cluster::bare();
+    let operator = Operator::new(&cluster).kubeconfig(cluster.kubeconfig());
+
+    let complaint = complaint(&operator).await;
+
+    for words in
+        ["remoteaccounts.remotesql.dev", "remotestatements.remotesql.dev", "remotesql crds"]
+    {
+        assert!(complaint.contains(words), "{complaint}");
+    }
+}
+
+#[tokio::test]
+async fn each_missing_right_is_named() {
+    let t = Fixture::setup().flag("--leader-elect").stopped().start().await;
+    let rules = json!([
+        {"apiGroups": ["remotesql.dev"], "resources": ["*"], "verbs": ["*"]},
+        {"apiGroups": [""], "resources": ["secrets"], "verbs": ["get"]},
+        {"apiGroups": [""], "resources": ["configmaps"], "verbs": ["*"]},
+    ]);
+
+    let complaint = complaint(&limited_to(&t, rules).await).await;
+
+    let place = format!("in namespace {}", t.name());
+    let missing =
+        format!("may not list/watch secrets {place}, nor get/create/update leases {place};");
+    assert!(complaint.contains(&missing), "{complaint}");
+}
+
+#[tokio::test]
+async fn without_the_right_to_write_events_it_warns_and_works() {
+    let t = Fixture::setup().stopped().start().await;
+    let rules = json!([{"apiGroups": ["", "remotesql.dev"], "resources": ["*"], "verbs": ["*"]}]);
+    let operator = limited_to(&t, rules).await;
+    operator.start().await;
+
+    t.account("prod", harness::Credential::AccessToken, json!({})).await;
+    t.statement("bad", json!({"sql": "SELECT 1/0"})).await;
+    t.wait_for("bad", "SqlError").await;
+
+    assert!(operator.logs().contains("may not create/patch events"));
+    let dropped = async || operator.metric("remotesql_events_dropped_total").await > Some(0.0);
+    eventually("a dropped Event to be counted", dropped).await;
+}
+
+#[tokio::test]
+async fn a_missing_kubeconfig_is_named() {
+    let cluster = Cluster::shared();
+    let operator = Operator::new(&cluster).kubeconfig(cluster.file("absent"));
+
+    // Were the tests run in a pod, the operator would otherwise find that pod's cluster.
+    let complaint = complaint(
+        &operator
+            .env("KUBERNETES_SERVICE_HOST", "127.0.0.1")
+            .env("KUBERNETES_SERVICE_PORT", "none"),
+    )
+    .await;
+
+    assert!(complaint.contains("set KUBECONFIG"), "{complaint}");
+}
+
+#[tokio::test]
+async fn a_flag_that_cannot_work_is_refused_with_the_cure() {
+    let namespace = Namespace::create(&Cluster::shared()).await;
+    let taken = TcpListener::bind("127.0.0.1:0").unwrap();
+    let listen = format!("--listen={}", taken.local_addr().unwrap());
+    for (flag, cure) in [
+        ("--recovery-delay=30", "write it like 30s"),
+        ("--recovery-delay=0s", "more than zero"),
+        ("--namespace=a,b", "repeat the flag"),
+        ("--log-format=xml", "text, json"),
+        ("--log-format=text", "choose another with --listen"),
+    ] {
+        let refusal =
+            finish(namespace.remotesql().args(["operator", &listen, flag])).await.unwrap_err();
+        assert!(refusal.contains(cure), "{flag}: {refusal}");
+    }
+}
