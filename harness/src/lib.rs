@@ -4,6 +4,7 @@
 //! code with it. Start at [`Fixture`]. Methods panic where they fail, as assertions do.
 
 mod accounts;
+pub mod chaos;
 mod cluster;
 mod commands;
 mod examples;

@@ -2,6 +2,7 @@
 //! the linters are made of, and child processes that never outlive their parent.
 
 pub mod control_plane;
+pub mod options;
 pub mod process;
 pub mod tools;
 

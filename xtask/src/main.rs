@@ -5,17 +5,15 @@ mod tasks;
 use anyhow::Result;
 use clap::Parser;
 use tasks::{cargo, crds, lint, manifests};
-use xtask::{process::run, tools};
+use xtask::{options, process::run, tools};
 
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask", about = "The project's tasks")]
 enum Task {
     /// Run examples/quickstart on a local control plane and the sandbox
-    Demo {
-        /// Stay up afterwards, until Ctrl-C
-        #[arg(long)]
-        keep: bool,
-    },
+    Demo(options::Demo),
+    /// Kill operators at random while they work, and check that nothing ran twice
+    Chaos(options::Chaos),
     /// Run every test
     Test {
         /// Passed on to `cargo test`
@@ -40,8 +38,10 @@ enum Task {
 }
 
 fn main() -> Result<()> {
+    let own_args = std::env::args_os().skip(2);
     match Task::parse() {
-        Task::Demo { keep } => cargo::drive("demo", false, keep.then_some("--keep")),
+        Task::Demo(_) => cargo::drive("demo", false, own_args),
+        Task::Chaos(chaos) => cargo::drive("chaos", chaos.release, own_args),
         Task::Test { args } => test(&args),
         Task::Simulate { seeds, from } => tasks::simulate::seeds(from, seeds),
         Task::Lint => lint::all(),

@@ -5,18 +5,11 @@ use std::{fs, process::ExitCode};
 use anyhow::Result;
 use clap::Parser;
 use harness::{Cluster, Fixture, Object, Value};
-use xtask::tools::KUBECTL;
-
-#[derive(Parser)]
-struct Args {
-    /// Stay up afterwards, until Ctrl-C
-    #[arg(long)]
-    keep: bool,
-}
+use xtask::{options::Demo, tools::KUBECTL};
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<ExitCode> {
-    let Args { keep } = Args::parse();
+    let Demo { keep } = Demo::parse();
 
     step("Starting etcd and kube-apiserver");
     let cluster = Cluster::start();

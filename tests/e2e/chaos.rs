@@ -1,0 +1,23 @@
+//! Small kill campaigns. `cargo xtask chaos` runs one of any size.
+
+use harness::{Cluster, chaos::Campaign};
+
+#[tokio::test]
+async fn under_kills_and_lost_replies_each_statement_runs_exactly_once() {
+    let campaign = Campaign { statements: 120, kills: 12, history: true, restart_api_server: true };
+
+    let verdict = campaign.run(&Cluster::start(), |_| {}).await;
+
+    assert!(verdict.is_clean(true), "{verdict}{:?}", verdict.evidence(true));
+    assert!(verdict.lost_replies > 0, "nothing was put to the test:\n{verdict}");
+}
+
+#[tokio::test]
+async fn without_the_history_none_runs_twice_and_those_in_doubt_are_unknown() {
+    let campaign = Campaign { statements: 80, kills: 8, history: false, restart_api_server: false };
+
+    let verdict = campaign.run(&Cluster::shared(), |_| {}).await;
+
+    assert!(verdict.is_clean(false), "{verdict}{:?}", verdict.evidence(false));
+    assert!(!verdict.unknown.is_empty(), "nothing was put to the test:\n{verdict}");
+}
