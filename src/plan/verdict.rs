@@ -101,7 +101,6 @@ pub(super) fn suspended() -> State {
 pub(super) fn phase(reason: Reason, status: &RemoteStatementStatus) -> Phase {
     match reason {
         _ if status.run.as_ref().is_some_and(Run::is_under_way) => Phase::Running,
-        Reason::Running => Phase::Running,
         Reason::AwaitingApproval => Phase::AwaitingApproval,
         Reason::Scheduled => Phase::Scheduled,
         Reason::Cancelled => Phase::Cancelled,
