@@ -25,7 +25,8 @@ pub struct Rows {
 
 /// How long to wait before the next poll of a statement that has run for `elapsed`.
 pub fn poll_delay(elapsed: Duration) -> Duration {
-    (elapsed / 4).clamp(Duration::from_millis(5), Duration::from_secs(15))
+    let early = (elapsed / 2).clamp(Duration::from_millis(10), Duration::from_secs(1));
+    (elapsed / 4).clamp(early, Duration::from_secs(15))
 }
 
 impl Client {
