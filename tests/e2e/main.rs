@@ -2,9 +2,12 @@
 
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails, in its helpers too")]
 
+mod cancel;
 mod chaos;
 mod crds;
 mod leadership;
+mod ledger;
 mod observability;
 mod quickstart;
+mod recovery;
 mod start_up;
