@@ -29,6 +29,12 @@ enum Task {
         #[arg(long, default_value_t = 0)]
         from: u64,
     },
+    /// Measure the release binary's speed and memory on a real API server
+    #[command(disable_help_flag = true)]
+    Bench {
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        args: Vec<String>,
+    },
     /// Check formatting, lints and types, in every language
     Lint,
     /// Write crds/ anew from the types, and then the manifests
@@ -44,6 +50,7 @@ fn main() -> Result<()> {
         Task::Chaos(chaos) => cargo::drive("chaos", chaos.release, own_args),
         Task::Test { args } => test(&args),
         Task::Simulate { seeds, from } => tasks::simulate::seeds(from, seeds),
+        Task::Bench { args } => cargo::drive("bench", true, args),
         Task::Lint => lint::all(),
         Task::Crds => crds::write().and_then(|()| manifests::write()),
         Task::Manifests => manifests::write(),

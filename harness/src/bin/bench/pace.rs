@@ -1,0 +1,84 @@
+//! How soon things happen: one statement, a chain, and many slow ones.
+
+use std::{pin::pin, time::Instant};
+
+use anyhow::{Context, Result};
+use futures::TryStreamExt;
+use harness::{Credential, Fixture, json};
+use kube::api::{PostParams, WatchEvent, WatchParams};
+use sandbox::{Call, Effect, Fault, Sandbox};
+
+use crate::{
+    report::{Report, float, median},
+    rig::{Rig, create, quick, statement, statements},
+};
+
+const ACCOUNTS: usize = 50;
+const SLOW_SECONDS: usize = 5;
+
+pub async fn latency(report: &mut Report, count: usize) -> Result<()> {
+    let rig = Rig::new(Fixture::setup()).await?;
+    rig.start().await?;
+    rig.wait_for("racct/prod", "Authenticated").await;
+    let api = statements(rig.client(), rig.name());
+    let mut events = pin!(api.watch(&WatchParams::default(), "0").await?);
+    let mut samples = Vec::new();
+    for number in 0..count {
+        let start = Instant::now();
+        api.create(&PostParams::default(), &statement(number, quick(number))?).await?;
+        let is_ready = |event| matches!(event, WatchEvent::<kube::api::DynamicObject>::Modified(it) if it.data["status"]["phase"] == "Succeeded");
+        while !is_ready(events.try_next().await?.context("the watch ended")?) {}
+        samples.push(start.elapsed().as_secs_f64() * 1000.0);
+    }
+    report.add("From apply to Ready: median ms", "50", median(&samples));
+    Ok(())
+}
+
+pub async fn chain(report: &mut Report, links: usize) -> Result<()> {
+    let rig = Rig::new(Fixture::setup()).await?;
+    let link = |number: usize| {
+        let mut spec = quick(number);
+        spec["dependsOn"] =
+            number.checked_sub(1).map(|it| json!({"name": format!("s{it}")})).into_iter().collect();
+        spec
+    };
+    create(&rig, links, link).await?;
+    let took = rig.start().await?.successes(links).await?;
+    report.add(
+        format!("A chain of {links}: ms a link"),
+        "25",
+        took.as_secs_f64() * 1000.0 / float(links),
+    );
+    Ok(())
+}
+
+pub async fn slow(report: &mut Report, each: usize) -> Result<()> {
+    let (mut polls, healthy) = (0, (ACCOUNTS - 1) * each);
+    for (hangs, name) in [(false, "none hangs"), (true, "one hangs")] {
+        let odd = Sandbox::start().await?;
+        if hangs {
+            odd.inject(Fault::new(Call::Submit, Effect::Hang).containing("WAIT"));
+        }
+        let rig = Rig::new(Fixture::setup().allow(&odd)).await?;
+        for number in 0..ACCOUNTS {
+            let sandbox = if number == 0 { &odd } else { &rig.sandbox };
+            rig.account_at(sandbox, &format!("a{number}"), Credential::KeyPair, json!({})).await;
+        }
+        // The odd account's statements outlast the measurement either way, so successes are the others'.
+        let spec = |number: usize| {
+            let seconds = if number.is_multiple_of(ACCOUNTS) { 3600 } else { SLOW_SECONDS };
+            json!({"accountRef": {"name": format!("a{}", number % ACCOUNTS)}, "sql": format!("SELECT SYSTEM$WAIT({seconds})")})
+        };
+        create(&rig, ACCOUNTS * each, spec).await?;
+        let took = rig.start().await?.successes(healthy).await?;
+
+        report.add(
+            format!("{} slow statements, {name}: seconds for 49 accounts", ACCOUNTS * each),
+            "the same",
+            took.as_secs_f64(),
+        );
+        polls = rig.sandbox.requests().iter().filter(|request| request.call == Call::Poll).count();
+    }
+    report.add("Polls for a 5-second statement", "backs off", float(polls) / float(healthy));
+    Ok(())
+}
