@@ -187,6 +187,7 @@ impl Cache {
     /// Ends a pass. `confirmed_at` is the snapshot's `moves`, if status has the right digest.
     pub(super) fn part(&self, key: &Key, confirmed_at: Option<u32>, keep_seat: bool) {
         let mut state = self.state.lock();
+        let keep_seat = keep_seat && state.entries.contains_key(key);
         if !keep_seat && !matches!(state.slots.seat(key), Some((_, Seat::Running))) {
             state.slots.leave(key);
             self.after_seating(&mut state);

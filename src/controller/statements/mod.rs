@@ -135,6 +135,7 @@ impl Statements {
             let parting = AssertUnwindSafe(self.pass(&ticket)).catch_unwind().await;
             let parting = parting.unwrap_or_else(|_| {
                 tracing::error!(object = %ticket.key, "planning panicked; please report this");
+                self.parts.cache.part(&ticket.key, None, false);
                 Parting::retry_in(Duration::from_mins(1))
             });
             queue.done(ticket, &parting);
