@@ -7,6 +7,7 @@ use jiff::Timestamp;
 use super::{
     Content,
     access::Launch,
+    action::CallKind,
     follow::running,
     memory::back_off,
     planner::{Flow, Planner, Stop},
@@ -47,7 +48,8 @@ impl Planner<'_> {
             .because(format!("Nothing ran, and it will be sent again. {why}"));
         let pause = back_off(Duration::from_secs(1), run.refusals, Duration::from_mins(5));
         let finished = run.finished_at.unwrap_or(run.started_at);
-        if self.has_passed(finished, pause) { Ok(()) } else { Err(state.into()) }
+        let due = self.has_passed(finished, pause) && !self.is_paused(CallKind::Send);
+        if due { Ok(()) } else { Err(state.into()) }
     }
 
     fn take_slot(&mut self, account: &ObjectKey) -> Flow {

@@ -197,7 +197,12 @@ impl Progress {
             Reply::Send(Submitted::Failed { handle, failure }) => {
                 (self.handle, self.end) = (handle, Some(Err(failure)));
             }
-            Reply::Send(Submitted::NotSent(fault)) => self.refusal = Some(fault),
+            Reply::Send(Submitted::NotSent(fault)) => {
+                self.refusal = Some(fault.clone());
+                if fault.retry_after.is_some() {
+                    return Err(fault);
+                }
+            }
             Reply::Poll(seen) => {
                 self.polled_at = Some(now);
                 self.record_poll(seen?)?;

@@ -6,7 +6,8 @@ use jiff::Timestamp;
 use kube::ResourceExt;
 
 use super::{
-    AccountView, Action, Call, Content, Memory, Release, Step, World, memory::Errand, verdict,
+    AccountView, Action, Call, Content, Memory, Release, Step, World, action::CallKind,
+    memory::Errand, verdict,
 };
 use crate::{
     api::{
@@ -200,7 +201,7 @@ impl<'a> Planner<'a> {
             stop.state.conditions(&status.conditions, generation, self.world.now.wall);
         let since = self.memory.waiting_since.take();
         if self.statement.status.as_ref() == Some(&self.status) {
-            self.forget_what_is_stored();
+            self.forget_what_is_stored(stop.state.reason);
             return None;
         }
         if self.has_news() || stop.patience == Some(Duration::ZERO) {
@@ -223,9 +224,11 @@ impl<'a> Planner<'a> {
     }
 
     /// Lets a settled statement cost no memory.
-    fn forget_what_is_stored(&mut self) {
+    fn forget_what_is_stored(&mut self, reason: Reason) {
         if self.wanted.is_none() && !self.memory.is_busy() && !self.has_run_under_way() {
             (self.memory.progress, self.memory.permit, self.memory.recorded) = (None, None, None);
+            self.memory.consulted.take_if(|_| self.status.run.is_some());
+            self.memory.setback.take_if(|_| reason.health() != Health::Reconciling);
         }
     }
 
@@ -239,12 +242,15 @@ impl<'a> Planner<'a> {
 
     /// Makes a call, unless one is under way or the last of its kind failed a moment ago.
     pub fn call(&mut self, account: &ObjectKey, subject: &str, call: Call) {
-        let setback = self.memory.setback.as_ref().filter(|setback| setback.kind == call.kind());
-        let paused_until = setback.map_or(Duration::ZERO, |setback| setback.until);
-        if self.has_come(paused_until) && !self.memory.is_busy() && !self.world.draining {
+        if !self.is_paused(call.kind()) && !self.memory.is_busy() && !self.world.draining {
             let action = Action::Call { account: account.clone(), call: Box::new(call) };
             self.wanted = Some((action, subject.to_owned()));
         }
+    }
+
+    pub fn is_paused(&mut self, kind: CallKind) -> bool {
+        let setback = self.memory.setback.as_ref().filter(|setback| setback.kind == kind);
+        setback.map(|setback| setback.until).is_some_and(|until| !self.has_come(until))
     }
 
     /// Whether one of the account's slots is reserved for this statement. If not, it queues.
