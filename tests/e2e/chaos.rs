@@ -4,7 +4,8 @@ use harness::{Cluster, chaos::Campaign};
 
 #[tokio::test]
 async fn under_kills_and_lost_replies_each_statement_runs_exactly_once() {
-    let campaign = Campaign { statements: 120, kills: 12, history: true, restart_api_server: true };
+    let campaign =
+        Campaign { statements: 120, kills: 12, restart_api_server: true, ..Campaign::default() };
 
     let verdict = campaign.run(&Cluster::start(), |_| {}).await;
 
@@ -14,10 +15,19 @@ async fn under_kills_and_lost_replies_each_statement_runs_exactly_once() {
 
 #[tokio::test]
 async fn without_the_history_none_runs_twice_and_those_in_doubt_are_unknown() {
-    let campaign = Campaign { statements: 80, kills: 8, history: false, restart_api_server: false };
+    let campaign = Campaign { statements: 80, kills: 8, history: false, ..Campaign::default() };
 
     let verdict = campaign.run(&Cluster::shared(), |_| {}).await;
 
     assert!(verdict.is_clean(false), "{verdict}{:?}", verdict.evidence(false));
     assert!(!verdict.unknown.is_empty(), "nothing was put to the test:\n{verdict}");
+}
+
+#[tokio::test]
+async fn the_campaign_does_catch_a_second_execution_when_the_look_up_is_skipped() {
+    let campaign = Campaign { recovery: "Resend", ..Campaign::default() };
+
+    let verdict = campaign.run(&Cluster::shared(), |_| {}).await;
+
+    assert!(!verdict.twice.is_empty(), "{verdict}");
 }

@@ -9,7 +9,13 @@ use xtask::options::Chaos;
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
     let Chaos { statements, kills, no_history, .. } = Chaos::parse();
-    let campaign = Campaign { statements, kills, history: !no_history, restart_api_server: true };
+    let campaign = Campaign {
+        statements,
+        kills,
+        history: !no_history,
+        restart_api_server: true,
+        ..Campaign::default()
+    };
 
     eprintln!("Running {statements} statements under {kills} kills");
     let start = Instant::now();

@@ -31,8 +31,22 @@ pub struct Campaign {
     pub kills: u32,
     /// Without it, a run in doubt can only end as `Unknown`.
     pub history: bool,
+    /// The statements' `recovery`.
+    pub recovery: &'static str,
     /// Once a round. It needs a cluster that nothing else uses.
     pub restart_api_server: bool,
+}
+
+impl Default for Campaign {
+    fn default() -> Self {
+        Self {
+            statements: 10,
+            kills: 0,
+            history: true,
+            recovery: "Verify",
+            restart_api_server: false,
+        }
+    }
 }
 
 impl Campaign {
@@ -77,7 +91,8 @@ impl Campaign {
                     verdict.kills += 1;
                 }
             };
-            let (took, ()) = tokio::join!(apply(&t, part(numbers.clone(), index, batches)), strike);
+            let batch = part(numbers.clone(), index, batches);
+            let (took, ()) = tokio::join!(apply(&t, batch, self.recovery), strike);
             if restart_at != Some(index) {
                 // The operators are still at work on a batch for a while after it is applied.
                 busy_for = took * 2;
@@ -141,11 +156,11 @@ fn work(number: u32) -> (String, &'static str) {
 }
 
 /// Returns how long it took.
-async fn apply(t: &Fixture, numbers: Range<u32>) -> Duration {
+async fn apply(t: &Fixture, numbers: Range<u32>, recovery: &str) -> Duration {
     let start = Instant::now();
     for few in numbers.collect::<Vec<_>>().chunks(4) {
         join_all(few.iter().map(async |&number| {
-            let (name, spec) = (name(number), json!({"sql": work(number).0}));
+            let (name, spec) = (name(number), json!({"sql": work(number).0, "recovery": recovery}));
             let applied = async || t.try_statement(&name, spec.clone()).await.is_ok();
             eventually("the API server to take a statement", applied).await;
         }))
