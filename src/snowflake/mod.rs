@@ -17,6 +17,8 @@ mod reply;
 mod request;
 mod results;
 mod splitter;
+#[cfg(test)]
+mod tests;
 mod tokens;
 mod value;
 
