@@ -2,12 +2,17 @@
 
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails, in its helpers too")]
 
+mod bad_input;
 mod cancel;
 mod chaos;
 mod crds;
 mod leadership;
 mod ledger;
 mod observability;
+mod polling;
 mod quickstart;
 mod recovery;
+mod results;
+mod scripts;
 mod start_up;
+mod statements;
