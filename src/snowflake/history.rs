@@ -12,7 +12,6 @@ use std::{
 };
 
 use jiff::{SignedDuration, Timestamp};
-use parking_lot::Mutex;
 
 use super::{
     Client, Context, Failure, Fault, FaultKind, Tag,
@@ -34,8 +33,6 @@ const QUERY_TIMEOUT: Duration = Duration::from_mins(1);
 const MARGIN: Duration = Duration::from_mins(5);
 /// Snowflake refuses a range that starts more than seven days ago.
 const MAX_REACH: Duration = Duration::from_mins(7 * 24 * 60 - 10);
-/// How long a history may show no query at all, not even ours, before it counts as switched off.
-const MAX_BLANK: Duration = Duration::from_secs(15);
 /// Every account has this database.
 const FALLBACK_DATABASE: &str = "SNOWFLAKE";
 
@@ -65,7 +62,7 @@ pub struct History(Arc<Batcher<LookUp>>);
 
 impl History {
     pub fn new(client: Client) -> Self {
-        Self(Batcher::new(LookUp { client, blank_since: Mutex::default() }))
+        Self(Batcher::new(LookUp { client }))
     }
 
     /// Looks for a run that was claimed `age` ago. Concurrent calls share their queries, which
@@ -159,7 +156,6 @@ type Row = Vec<Option<String>>;
 
 struct LookUp {
     client: Client,
-    blank_since: Mutex<Option<Instant>>,
 }
 
 impl Job for LookUp {
@@ -218,9 +214,9 @@ impl LookUp {
             let census = self.rows(&page.census(), context).await?.pop().unwrap_or_default();
             let count = cell(&census, 0).and_then(|count| count.parse::<u64>().ok());
             if count == Some(0) && page.end.is_none() {
-                return self.blank();
+                // Two queries of this very look-up have run, so it lags or is blind.
+                return Ok(cannot_say("shows no queries at all, not even the operator's own"));
             }
-            *self.blank_since.lock() = None;
             if count.is_some_and(|count| count < RESULT_LIMIT) {
                 return Ok(Verdict::Absent);
             }
@@ -233,14 +229,6 @@ impl LookUp {
             page.end = end;
         }
         Ok(cannot_say("is too busy to be read back to the claim"))
-    }
-
-    /// This look-up has just run two queries, so a history without any is lagging or blind.
-    fn blank(&self) -> Result<Verdict, Fault> {
-        if self.blank_since.lock().get_or_insert_with(Instant::now).elapsed() < MAX_BLANK {
-            return Err(Fault::passing("the query history shows no queries yet"));
-        }
-        Ok(cannot_say("shows no queries at all, not even the operator's own"))
     }
 
     async fn rows(&self, sql: &str, context: &Context) -> Result<Vec<Row>, Fault> {

@@ -141,7 +141,7 @@ async fn a_history_that_cannot_reach_the_claim_proves_nothing() {
 
     for blank in [sandbox::History::Empty, sandbox::History::Lagging(Duration::from_hours(1))] {
         account.sandbox.configure(|settings| settings.history = blank);
-        assert_ne!(find(Duration::ZERO).await, Ok(Verdict::Absent));
+        assert_cannot_say(&find(Duration::ZERO).await.unwrap(), "no queries at all");
     }
 
     account.answer(Call::Submit, 503, "");
