@@ -63,8 +63,9 @@ async fn the_rest_becomes_a_condition_until_it_is_corrected() {
 async fn objects_that_cannot_be_decoded_stop_nothing_else() {
     let t = Fixture::setup().own_cluster().ready().await;
     // As if a later release had added a value, and was then rolled back.
-    let path = "/spec/versions/0/schema/openAPIV3Schema/properties/spec/properties/recovery/enum/-";
-    let patch = json!([{"op": "add", "path": path, "value": "Later"}]).to_string();
+    let values =
+        "/spec/versions/0/schema/openAPIV3Schema/properties/spec/properties/recovery/enum/-";
+    let patch = json!([{"op": "add", "path": values, "value": "Later"}]).to_string();
     t.kubectl(&["patch", "crd/remotestatements.remotesql.dev", "--type=json", "-p", &patch]).await;
     t.operator.kill();
     let spec = json!({"sql": "SELECT 'spec'", "recovery": "Later"});
@@ -84,14 +85,13 @@ async fn objects_that_cannot_be_decoded_stop_nothing_else() {
 async fn an_account_that_hangs_stops_nothing_else() {
     let hanging = Sandbox::start().await.unwrap();
     let t = Fixture::setup().allow(&hanging).ready().await;
-    let many = json!({"maxConcurrentRuns": 40});
-    t.account_at(&hanging, "hanging", Credential::AccessToken, many).await;
-    t.wait_for("racct/hanging", "Authenticated").await;
-    let fault = hanging.inject(Fault::new(Call::Submit, Effect::Hang));
+    let fault = hanging.inject(Fault::new(Call::Submit, Effect::Hang).containing("SELECT 1"));
     let spec = json!({"accountRef": {"name": "hanging"}, "sql": "SELECT 1"});
     for n in 0..40 {
         t.statement(&format!("s{n}"), spec.clone()).await;
     }
+    let many = json!({"maxConcurrentRuns": 40});
+    t.account_at(&hanging, "hanging", Credential::AccessToken, many).await;
     eventually("every send to hang", async || fault.hits() >= 40).await;
 
     t.run("good", "SELECT 1").await;
