@@ -11,12 +11,11 @@ use std::{
 use anyhow::Context;
 use axum::{Router, routing::get};
 use http::{StatusCode, header::CONTENT_TYPE};
+use prometheus_client::encoding::prometheus_text;
 use tokio::net::TcpListener;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::metrics::Metrics;
-
-const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 /// Serves for as long as it is kept.
 pub struct Endpoints {
@@ -52,8 +51,8 @@ fn routes(ready: Arc<AtomicBool>, metrics: Metrics) -> Router {
             (StatusCode::SERVICE_UNAVAILABLE, "the caches are not filled yet\n")
         }
     };
-    Router::new()
-        .route("/healthz", get("ok\n"))
-        .route("/readyz", get(readiness))
-        .route("/metrics", get(async move || ([(CONTENT_TYPE, OPEN_METRICS)], metrics.render())))
+    Router::new().route("/healthz", get("ok\n")).route("/readyz", get(readiness)).route(
+        "/metrics",
+        get(async move || ([(CONTENT_TYPE, prometheus_text::CONTENT_TYPE)], metrics.render())),
+    )
 }

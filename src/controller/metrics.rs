@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use jiff::Timestamp;
 use prometheus_client::{
-    encoding::text,
+    encoding::prometheus_text,
     metrics::{counter::Counter, family::Family, gauge::Gauge, histogram::Histogram},
     registry::{Metric, Registry},
 };
@@ -161,10 +161,10 @@ impl Metrics {
         self.0.leader.set(leading.into());
     }
 
-    /// Every metric, as `OpenMetrics` text.
+    /// Every metric, in Prometheus's text format, which every scraper and promtool read.
     pub fn render(&self) -> String {
         let mut page = String::new();
-        text::encode(&mut page, &self.0.registry).expect("a String takes every write");
+        prometheus_text::encode(&mut page, &self.0.registry).expect("a String takes every write");
         page
     }
 }
