@@ -85,7 +85,8 @@ fn go(files: &[&Path]) -> Result<()> {
 }
 
 fn lua(files: &[&Path]) -> Result<()> {
-    run(at_root(tools::system("luacheck", "lua-check")?).arg("--quiet").args(files))
+    run(at_root(tools::system("luacheck", "lua-check")?).arg("--quiet").args(files))?;
+    run(at_root(tools::rust("emmylua_check", "0.25.1")?).args(["--warnings-as-errors", "gitops"]))
 }
 
 fn shell(files: &[&Path]) -> Result<()> {
