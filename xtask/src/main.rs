@@ -4,7 +4,7 @@ mod tasks;
 
 use anyhow::Result;
 use clap::Parser;
-use tasks::{cargo, crds, lint, manifests};
+use tasks::{cargo, crds, lint, manifests, package};
 use xtask::{options, process::run, tools};
 
 #[derive(Parser)]
@@ -41,6 +41,12 @@ enum Task {
     Crds,
     /// Write the chart's CRDs, deploy/operator.yaml and Argo CD's settings anew
     Manifests,
+    /// Install the binary from the packaged crate and from the last commit, and try each
+    Package {
+        /// Build as `cargo install` does by default, which takes minutes
+        #[arg(long)]
+        release: bool,
+    },
 }
 
 fn main() -> Result<()> {
@@ -53,6 +59,7 @@ fn main() -> Result<()> {
         Task::Bench { args } => cargo::drive("bench", true, args),
         Task::Lint => lint::all(),
         Task::Crds => crds::write().and_then(|()| manifests::write()),
+        Task::Package { release } => package::check(release),
         Task::Manifests => manifests::write(),
     }
 }

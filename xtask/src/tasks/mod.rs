@@ -4,4 +4,5 @@ pub mod cargo;
 pub mod crds;
 pub mod lint;
 pub mod manifests;
+pub mod package;
 pub mod simulate;
