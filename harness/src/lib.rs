@@ -13,6 +13,7 @@ mod namespace;
 mod object;
 mod operator;
 mod relay;
+mod release;
 mod waiting;
 mod well_formed;
 
@@ -24,6 +25,7 @@ pub use namespace::{Manifest, Namespace};
 pub use object::Object;
 pub use operator::Operator;
 pub use relay::Relay;
+pub use release::{Pod, Release, chart};
 pub use serde_json::{Value, json};
 pub use waiting::{eventually, eventually_some};
 pub use well_formed::check_status;
