@@ -80,6 +80,8 @@ impl Cache {
                 Some(end) => timeout_at(patience.min(end), fetch.cancelled()).await.unwrap_or(()),
                 None => fetch.cancelled().await,
             }
+            // A runtime that is shutting down drops each fetch at once, and this would spin.
+            tokio::task::yield_now().await;
         }
     }
 
