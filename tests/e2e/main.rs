@@ -19,5 +19,6 @@ mod quickstart;
 mod recovery;
 mod results;
 mod scripts;
+mod sign_in;
 mod start_up;
 mod statements;
