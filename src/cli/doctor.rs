@@ -48,7 +48,7 @@ pub async fn run(Args { account: name }: Args, cluster: &Cluster) -> Result<()> 
     report("Operator", Ok(format!("has seen generation {generation}")))?;
 
     let faulty = step_of(&state);
-    let cause = || anyhow!("{}\n{}", wait::describe(&state), state.reason.advice());
+    let cause = || anyhow!(wait::describe(&state));
     let check = |step, found: Result<String>| match found {
         Ok(_) if faulty == Some(step) => Err(cause()),
         found => found,

@@ -25,7 +25,8 @@ use super::{
 use crate::{
     api::{
         AccountRef, Health, Outcome, Output, OutputFormat, Reason, RemoteAccount, RemoteStatement,
-        RemoteStatementSpec, RemoteStatementStatus, Results, Run, State, StatementResult, keys,
+        RemoteStatementSpec, RemoteStatementStatus, Results, Run, RunError, State, StatementResult,
+        keys,
     },
     sql,
 };
@@ -155,7 +156,17 @@ async fn follow(cluster: &Cluster, name: &str, limit: Limit, yes: bool) -> Resul
                 approved = Some(digest);
             }
             (Reason::Succeeded, _) => return status.result.context("it ran, but left no result"),
-            _ => bail!("{}", wait::describe(&state)),
+            // The state's own message gives advice for a statement that stays.
+            _ => match status
+                .run
+                .and_then(|run| run.error)
+                .filter(|_| state.reason != Reason::OutcomeUnknown)
+            {
+                Some(RunError { code: Some(code), message, .. }) => {
+                    bail!("{}: {code}: {message}", state.reason)
+                }
+                _ => bail!("{}", wait::describe(&state)),
+            },
         }
     }
 }

@@ -101,7 +101,11 @@ impl Setup<'_> {
             proof.push(grantee.token(&self.name, &self.args.token));
             (grantee, proof)
         };
-        Ok(grantee.steps().into_iter().chain(self.ledger(&grantee.role)?).chain(proof).collect())
+        let mut steps = grantee.steps();
+        let mut ledger = self.ledger(&grantee.role)?;
+        ledger.retain(|grant| steps.iter().all(|step| step.sql != grant.sql));
+        steps.extend(ledger.into_iter().chain(proof));
+        Ok(steps)
     }
 
     fn address(&self) -> Result<Address> {
@@ -263,12 +267,12 @@ impl Setup<'_> {
         let grant =
             |remark, what: String| Step { remark, sql: format!("GRANT {what} TO ROLE {role}") };
         Ok(vec![
+            grant("", format!("USAGE ON DATABASE {database}")),
+            grant("", format!("USAGE ON SCHEMA {database}.{schema}")),
             grant(
                 "The operator creates the ledger's table.",
-                format!("USAGE ON DATABASE {database}"),
+                format!("CREATE TABLE ON SCHEMA {database}.{schema}"),
             ),
-            grant("", format!("USAGE ON SCHEMA {database}.{schema}")),
-            grant("", format!("CREATE TABLE ON SCHEMA {database}.{schema}")),
         ])
     }
 }

@@ -102,9 +102,7 @@ impl Grantee {
         sql.push(format!(
             "CREATE USER IF NOT EXISTS {user} TYPE = SERVICE DEFAULT_ROLE = {default}"
         ));
-        if let Some(login) =
-            self.login_name.as_ref().filter(|login| login.to_uppercase() != self.user.as_str())
-        {
+        if let Some(login) = self.login_name.as_ref().filter(|login| login.to_uppercase() != user) {
             sql.push(format!("ALTER USER {user} SET LOGIN_NAME = {}", quote_text(login)));
         }
         for role in self.roles().map(Name::to_plain_sql) {

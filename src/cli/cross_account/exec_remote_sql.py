@@ -5,6 +5,8 @@ import hashlib
 import json
 import time
 import uuid
+from datetime import UTC, datetime, timedelta, timezone
+from decimal import Decimal
 from typing import Any
 
 import _snowflake
@@ -12,14 +14,7 @@ import requests
 
 SETTINGS: dict[str, str] = {}
 
-# Otherwise dates and times arrive as counts of days and seconds.
-PARAMETERS = {
-    "DATE_OUTPUT_FORMAT": "YYYY-MM-DD",
-    "TIME_OUTPUT_FORMAT": "HH24:MI:SS.FF9",
-    "TIMESTAMP_NTZ_OUTPUT_FORMAT": "YYYY-MM-DD HH24:MI:SS.FF9",
-    "TIMESTAMP_LTZ_OUTPUT_FORMAT": "YYYY-MM-DD HH24:MI:SS.FF9 TZH:TZM",
-    "TIMESTAMP_TZ_OUTPUT_FORMAT": "YYYY-MM-DD HH24:MI:SS.FF9 TZH:TZM",
-}
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 CONNECT_AND_READ_SECONDS = (10, 120)
 MAX_FAILED_READS = 10
 TOKEN_SECONDS = 300
@@ -47,12 +42,13 @@ def exec_remote_sql(
     for partition in range(1, len(metadata.get("partitionInfo", []))):
         rows += fetch(f"{handle}?partition={partition}", role)["data"]
     names = unique([column["name"] for column in metadata["rowType"]])
-    return [dict(zip(names, row, strict=True)) for row in rows]
+    kinds = [column["type"].lower() for column in metadata["rowType"]]
+    return [dict(zip(names, map(readable, row, kinds), strict=True)) for row in rows]
 
 
 def submit(sql: str, warehouse: str | None, role: str) -> str:
     """Sends the statement once only: a second request could run it twice."""
-    body = {"statement": sql, "role": role, "parameters": PARAMETERS}
+    body = {"statement": sql, "role": role}
     if warehouse:
         body["warehouse"] = warehouse
     doubt = "the statement may have run; look in the target's query history"
@@ -162,6 +158,25 @@ def sign(secret: str, role: str) -> str:
         claims |= {"iss": SETTINGS["issuer"], "aud": SETTINGS["audience"]}
         claims |= {"name": subject, "scp": [f"session:role:{role}"]}
     return jwt.encode(claims, key, "RS256", header)
+
+
+def readable(cell: str | None, kind: str) -> str | None:
+    """Dates and times arrive as counts of days and seconds, and leave as ISO 8601."""
+    if cell is None or not kind.startswith(("date", "time")):
+        return cell
+    count, _, offset = cell.partition(" ")
+    unit = 86_400 if kind == "date" else 1
+    seconds, nanos = divmod(int(Decimal(count).scaleb(9)) * unit, 10**9)
+    zone = timezone(timedelta(minutes=int(offset) - 1440)) if offset else UTC
+    try:
+        text = (EPOCH + timedelta(seconds=seconds)).astimezone(zone).isoformat()
+    except OverflowError as error:
+        raise RemoteSqlError(
+            f"a {kind} is not in the years 1 to 9999; cast it"
+        ) from error
+    local = text[:19] + f".{nanos:09}".rstrip("0").rstrip(".")
+    plain = {"date": local[:10], "time": local[11:], "timestamp_ntz": local}
+    return plain.get(kind, local + text[19:])
 
 
 def stored_name(name: str) -> str:

@@ -1,7 +1,5 @@
 //! Writing manifests.
 
-use std::fmt::Write;
-
 use anyhow::Result;
 
 use super::terminal;
@@ -23,13 +21,22 @@ impl Manifests {
         self.0 += "---\n";
         self.comment(about);
         // Folded lines would read as other SQL than they are.
-        let options = serde_saphyr::ser_options! { folded_wrap_chars: usize::MAX };
-        Ok(self.0.write_str(&serde_saphyr::to_string_with_options(statement, options)?)?)
+        let options = serde_saphyr::ser_options! {
+            folded_wrap_chars: usize::MAX,
+            prefer_block_scalars: statement.spec.sql.as_deref().is_none_or(suits_a_block),
+        };
+        self.0 += &serde_saphyr::to_string_with_options(statement, options)?;
+        Ok(())
     }
 
     pub fn print(&self) -> Result<()> {
         terminal::print(&self.0)
     }
+}
+
+/// kubectl refuses a block that starts with a tab, and only quotes can escape a control character.
+fn suits_a_block(sql: &str) -> bool {
+    !sql.trim_start_matches([' ', '\n']).starts_with('\t') && terminal::lines(sql) == sql
 }
 
 /// The `dependsOn` of a link in a chain.

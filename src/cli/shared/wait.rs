@@ -86,7 +86,17 @@ pub async fn until<T>(
             (Some(_), _)
             | (_, Some(Reason::Running | Reason::Recovering | Reason::Queued | Reason::Retrying)) =>
                 {}
-            (None, Some(_)) if since.elapsed() >= PATIENCE_WHEN_BLOCKED => bail!("{doing}"),
+            (None, Some(reason)) if since.elapsed() >= PATIENCE_WHEN_BLOCKED => {
+                let is_account = reason == Reason::AccountNotReady;
+                bail!(
+                    "{doing}{}",
+                    if is_account {
+                        "\n`kubectl remotesql doctor` finds an account's fault."
+                    } else {
+                        ""
+                    }
+                )
+            }
             (None, None) if since.elapsed() >= PATIENCE_WHEN_SILENT => bail!(
                 "the operator has not acted on {name}; check that it runs, and watches namespace {}",
                 cluster.namespace
