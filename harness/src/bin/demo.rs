@@ -1,11 +1,11 @@
 //! `cargo xtask demo`: examples/quickstart on a real API server, with the sandbox for Snowflake.
 
-use std::{fs, process::ExitCode};
+use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::Parser;
-use harness::{Cluster, Fixture, Object, Value};
-use xtask::{options::Demo, tools::KUBECTL};
+use harness::{Cluster, Fixture, Object, Ran};
+use xtask::options::Demo;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<ExitCode> {
@@ -19,12 +19,21 @@ async fn main() -> Result<ExitCode> {
 
     step("Applying examples/quickstart, pointed at the sandbox");
     let statements = apply(&demo).await;
-    for kind in ["remoteaccounts", "remotestatements"] {
-        println!("\n$ kubectl get {kind}\n{}", demo.kubectl(&["get", kind]).await.trim_end());
-    }
+    show(&demo, "kubectl get remoteaccounts").await;
+    show(&demo, "kubectl get remotestatements").await;
+
+    step("Using the kubectl plugin");
+    show(&demo, "kubectl remotesql status").await;
     for statement in &statements {
-        println!("\nstatus.result of {}:\n{}", statement.name(), table(statement));
+        show(&demo, &format!("kubectl remotesql results {}", statement.name())).await;
     }
+    show(
+        &demo,
+        r#"kubectl remotesql query --account prod "SELECT SUM(moons) AS moons FROM planets""#,
+    )
+    .await;
+    show(&demo, "kubectl remotesql run whoami").await;
+    show(&demo, "kubectl remotesql doctor prod").await;
 
     if keep {
         stay_up(&demo).await?;
@@ -49,43 +58,25 @@ async fn apply(demo: &Fixture) -> Vec<Object> {
     statements
 }
 
-fn table(statement: &Object) -> String {
-    let list = |value: &Value| value.as_array().cloned().unwrap_or_default();
-    let cell = |value: &Value| value.as_str().unwrap_or("NULL").to_owned();
-    let columns = list(&statement.status()["result"]["columns"]);
-    let names: Vec<_> = columns.iter().map(|column| cell(&column["name"])).collect();
-    let mut lines = vec![names.clone()];
-    for row in list(statement.rows()) {
-        lines.push(names.iter().map(|name| cell(&row[name])).collect());
-    }
-
-    let width = |column: usize| lines.iter().map(|line| line[column].len()).max().unwrap_or(0);
-    let padded = lines.iter().map(|line| {
-        let cells = line.iter().enumerate().map(|(i, text)| format!("{text:0$}", width(i)));
-        format!("  {}", cells.collect::<Vec<_>>().join("   ").trim_end())
-    });
-    padded.collect::<Vec<_>>().join("\n")
+/// Runs a command line in front of the viewer.
+async fn show(demo: &Fixture, line: &str) {
+    let output = Ran::of(demo.with_plugin("sh").args(["-c", line])).await.success();
+    println!("\n$ {line}\n{}", output.trim_end());
 }
 
 async fn stay_up(demo: &Fixture) -> Result<()> {
-    let bin = demo.cluster.dir().join("bin");
-    fs::create_dir(&bin)?;
-    std::os::unix::fs::symlink(KUBECTL.path()?, bin.join("kubectl"))?;
-    for name in ["remotesql", "kubectl-remotesql"] {
-        std::os::unix::fs::symlink(harness::binary(), bin.join(name))?;
-    }
     println!(
         "
 The cluster stays up until Ctrl-C. In another terminal:
 
   export KUBECONFIG={kubeconfig} PATH={bin}:$PATH
   kubectl describe rsql whoami
-  kubectl annotate rsql whoami --overwrite remotesql.dev/run-now=$(date +%s)
+  kubectl remotesql query --account prod 'SELECT * FROM planets'
   tail -f {log}
 
 Your own statements can use the account `prod`.",
         kubeconfig = demo.cluster.kubeconfig().display(),
-        bin = bin.display(),
+        bin = demo.cluster.bin().display(),
         log = demo.operator.log_file().display(),
     );
     Ok(tokio::signal::ctrl_c().await?)

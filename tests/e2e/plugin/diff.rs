@@ -1,0 +1,129 @@
+use harness::{Fixture, Ran, Value, json};
+
+use super::{apply, folder, line_of, path};
+
+fn statement(name: &str, mut spec: Value) -> Value {
+    spec["accountRef"] = json!({"name": "prod"});
+    json!({"apiVersion": "remotesql.dev/v1alpha1", "kind": "RemoteStatement", "metadata": {"name": name}, "spec": spec})
+}
+
+fn scripts(sql: &str) -> Value {
+    json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": "scripts"}, "data": {"a.sql": sql}})
+}
+
+fn from_scripts() -> Value {
+    json!({"sqlFrom": {"configMapKeyRef": {"name": "scripts", "key": "a.sql"}}})
+}
+
+fn documents(objects: &[Value]) -> String {
+    objects.iter().map(|object| format!("---\n{object}\n")).collect::<Vec<_>>().concat()
+}
+
+#[tokio::test]
+async fn what_diff_foretells_is_what_an_apply_runs() {
+    let t = Fixture::ready().await;
+    let once = |sql: &str| json!({"sql": sql, "runPolicy": "Once"});
+    t.apply(scripts("SELECT 'old'")).await;
+    t.statement("reader", from_scripts()).await;
+    t.statement("migration", once("SELECT 'migration'")).await;
+    for name in ["same", "edited", "retimed", "asked"] {
+        t.run(name, &format!("SELECT '{name}'")).await;
+    }
+    t.wait_for("reader", "Succeeded").await;
+    t.wait_for("migration", "Succeeded").await;
+    let before = t.sent().len();
+
+    let mut asked = statement("asked", json!({"sql": "SELECT 'asked'"}));
+    asked["metadata"]["annotations"] = json!({"remotesql.dev/run": "again"});
+    let manifests = documents(&[
+        asked,
+        scripts("SELECT 'reader'"),
+        statement("same", json!({"sql": "SELECT 'same'"})),
+        statement("edited", json!({"sql": "SELECT 'edited', 2"})),
+        statement("retimed", json!({"sql": "SELECT 'retimed'\r\n", "timeout": "5m"})),
+        statement("migration", once("SELECT 'tampered'")),
+        statement("fresh", json!({"sql": "SELECT 'fresh'"})),
+        statement("paused", json!({"sql": "SELECT 'paused'", "suspend": true})),
+        statement("yearly", json!({"sql": "SELECT 'yearly'", "schedule": "@yearly"})),
+    ]);
+    let files = folder(&[("deep/all.yml", manifests.as_str()), ("README.md", "{ not YAML")]);
+
+    let diff = t.plugin(&["diff", "-f", path(&files)]).await;
+    for expected in [
+        "asked would run a new run token",
+        "edited would run its SQL",
+        "fresh would run new",
+        "reader would run its SQL",
+        "migration no run Modified",
+        "paused no run Suspended",
+        "retimed no run",
+        "yearly no run Scheduled",
+    ] {
+        assert!(
+            line_of(&diff, expected.split(' ').next().unwrap()).starts_with(expected),
+            "{diff}"
+        );
+    }
+    assert!(
+        diff.ends_with("9 statements: 4 would run, 0 might, 4 would not, 1 unchanged.\n"),
+        "{diff}"
+    );
+    assert!(t.find("fresh").await.is_none());
+
+    apply(&t, &manifests).await;
+    harness::eventually("four runs", async || t.sent().len() >= before + 4).await;
+    t.barrier().await;
+    let mut ran = t.sent().split_off(before);
+    ran.sort();
+    assert_eq!(ran, ["SELECT 'asked'", "SELECT 'edited', 2", "SELECT 'fresh'", "SELECT 'reader'"]);
+}
+
+#[tokio::test]
+async fn what_only_a_run_can_tell_is_a_maybe() {
+    let t = Fixture::ready().await;
+    let cell = json!({"statementRef": {"name": "source", "column": "N"}});
+    let manifests = documents(&[
+        statement("source", json!({"sql": "SELECT 1 AS n"})),
+        statement("sink", json!({"sql": "SELECT ?", "bindings": [{"valueFrom": cell}]})),
+        statement("gated", json!({"sql": "SELECT 1", "unless": {"sql": "SELECT 0"}})),
+    ]);
+
+    let diff =
+        Ran::fed(&mut t.plugin_command(&["diff", "-f", "-", "--exit-code"]), &manifests).await;
+    assert_eq!(diff.code, Some(3), "{diff:#?}");
+    assert!(line_of(&diff.stdout, "sink").contains("might run it reads N of source"), "{diff:#?}");
+    assert!(line_of(&diff.stdout, "gated").contains("might run"), "{diff:#?}");
+}
+
+#[tokio::test]
+async fn a_kustomization_is_built_first() {
+    let t = Fixture::ready().await;
+    let kustomization = "namePrefix: eu-\nresources: [one.yaml]";
+    let one = statement("one", json!({"sql": "SELECT 1"})).to_string();
+    let files = folder(&[("kustomization.yaml", kustomization), ("one.yaml", &one)]);
+
+    assert_eq!(
+        line_of(&t.plugin(&["diff", "-f", path(&files)]).await, "eu-one"),
+        "eu-one would run new"
+    );
+}
+
+#[tokio::test]
+async fn a_manifest_that_would_be_refused_is_named() {
+    let t = Fixture::setup().stopped().start().await;
+    let one = |spec| statement("one", spec).to_string();
+    for (content, complaint) in [
+        (one(json!({"sql": "SELECT 1", "runpolicy": "Once"})), "runpolicy"),
+        (one(json!({})), "exactly one of sql and sqlFrom"),
+        ("kind: [".to_owned(), "is not YAML"),
+        (
+            format!("{}\n---\n{}", one(json!({"sql": "a"})), one(json!({"sql": "b"}))),
+            "differs between",
+        ),
+    ] {
+        let files = folder(&[("bad.yaml", content)]);
+        let refused = t.try_plugin(&["diff", "-f", path(&files)]).await;
+        refused.assert_fails_with(complaint);
+        refused.assert_fails_with("bad.yaml");
+    }
+}
