@@ -49,8 +49,8 @@ impl Compiler<'_> {
         let session = self.session;
         let mut bound = |name| -> Result<Option<Timestamp>> {
             let Some(value) = arguments.take(name) else { return Ok(None) };
-            // The documentation asks for this type, so a wall-clock time is not guessed at.
-            if !matches!(value.natural_type(), Type::Ltz | Type::Tz) {
+            // Snowflake has been seen to refuse even a TIMESTAMP_TZ here.
+            if value.natural_type() != Type::Ltz {
                 return Err(value.mistyped("a TIMESTAMP_LTZ"));
             }
             Ok(Some(Timestamp::from_nanosecond(value.moment()?.nanos)?))

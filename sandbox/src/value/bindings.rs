@@ -41,7 +41,11 @@ impl Bindings {
         let (ty, cells) = self.values.get(key).ok_or_else(|| {
             SqlError::compilation("002049", "42601", format!("Bind variable :{key} not set."))
         })?;
-        Ok((*ty, cells[row].clone()))
+        let value = cells[row].clone();
+        Ok((
+            if let Value::Number(number) = &value { Type::number(number.scale) } else { *ty },
+            value,
+        ))
     }
 }
 
@@ -89,9 +93,8 @@ fn decode(text: &str, ty: Type) -> Option<Value> {
         }))
     };
     match ty {
-        Type::Number { .. } => {
-            Decimal::parse(text).filter(|number| number.scale == 0).map(Value::Number)
-        }
+        // The documentation shows only integers, but Snowflake's own Python driver sends decimals so.
+        Type::Number { .. } => Decimal::parse(text).map(Value::Number),
         Type::Real => {
             let spelled_out = matches!(text, "NaN" | "Infinity" | "-Infinity");
             text.parse().ok().filter(|real: &f64| real.is_finite() || spelled_out).map(Value::Real)

@@ -63,7 +63,12 @@ async fn a_look_up_needs_a_context_and_sound_arguments() {
     assert_eq!(client.submit("", sql, json!({"warehouse": null})).await.verdict(), (422, "391920"));
     assert_eq!(client.submit("", sql, json!({"database": null})).await.verdict(), (422, "391918"));
     let too_early = "END_TIME_RANGE_START => DATEADD('day', -8, CURRENT_TIMESTAMP())";
-    for arguments in [too_early, "RESULT_LIMIT => 10001", "QUERY_TAG => 'mine'"] {
+    for arguments in [
+        too_early,
+        "END_TIME_RANGE_END => CURRENT_TIMESTAMP()::TIMESTAMP_TZ",
+        "RESULT_LIMIT => 10001",
+        "QUERY_TAG => 'mine'",
+    ] {
         assert_eq!(look_up(&client, "query_id", arguments).await.status, 422, "{arguments}");
     }
 }

@@ -65,6 +65,7 @@ async fn bindings_are_read_by_their_type() {
     let client = Client::start().await;
     let accepted = [
         ("FIXED", "42", "42"),
+        ("FIXED", "12.50", "12.50"),
         ("REAL", "Infinity", "inf"),
         ("TEXT", "'; --", "'; --"),
         ("BINARY", "beef", "BEEF"),
@@ -84,7 +85,7 @@ async fn bindings_are_read_by_their_type() {
         json!([[null]])
     );
     let refused = [
-        ("FIXED", "1.5", "002086"),
+        ("FIXED", "x", "002086"),
         ("REAL", "inf", "002086"),
         ("DATE", "2026-10-09", "002086"),
         ("VARIANT", "1", "002040"),
