@@ -35,6 +35,10 @@ enum Task {
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
         args: Vec<String>,
     },
+    /// Check the operator and the sandbox against an OAuth server and a client that others wrote
+    Interop,
+    /// Ask the account in `REMOTESQL_LIVE_*`, or else the sandbox, what the operator assumes
+    Live,
     /// Check formatting, lints and types, in every language
     Lint,
     /// Write crds/ anew from the types, and then the manifests
@@ -57,6 +61,8 @@ fn main() -> Result<()> {
         Task::Test { args } => test(&args),
         Task::Simulate { seeds, from } => tasks::simulate::seeds(from, seeds),
         Task::Bench { args } => cargo::drive("bench", true, args),
+        Task::Interop => tasks::outside::interop(),
+        Task::Live => tasks::outside::live(),
         Task::Lint => lint::all(),
         Task::Crds => crds::write().and_then(|()| manifests::write()),
         Task::Package { release } => package::check(release),

@@ -122,8 +122,16 @@ pub fn rust(program: &str, version: &str) -> Result<PathBuf> {
 }
 
 /// What the cross-account function and the tests' Python import.
-pub const PYTHON_LIBRARIES: &[&str] =
-    &["cryptography==48.0.0", "pyjwt==2.15.1", "requests==2.34.2", "sqlglot==30.41.0"];
+pub const PYTHON_LIBRARIES: &[&str] = &[
+    "cryptography==48.0.0",
+    "pyjwt==2.15.1",
+    "requests==2.34.2",
+    "snowflake-sql-api==0.1.4",
+    "sqlglot==30.41.0",
+];
+
+/// What the tests' JavaScript imports. Later versions no longer support Node 20.
+pub const NPM_LIBRARIES: &[&str] = &["oidc-provider@8.8.1"];
 
 /// The `bin` folder of a Python environment that has these packages, each as `name==version`.
 pub fn python(packages: &[&str]) -> Result<PathBuf> {

@@ -4,5 +4,6 @@ pub mod cargo;
 pub mod crds;
 pub mod lint;
 pub mod manifests;
+pub mod outside;
 pub mod package;
 pub mod simulate;
