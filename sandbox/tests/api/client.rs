@@ -140,6 +140,13 @@ pub fn sign(pem: &str, key_id: Option<&str>, claims: Value) -> String {
     sign_with(&Header { kid: key_id.map(Into::into), ..Header::new(Algorithm::RS256) }, pem, claims)
 }
 
+/// Signs with the one private key whose JWKS the sandbox serves.
+pub fn sign_as_google(client: &Client, claims: Value) -> String {
+    let file: Value =
+        serde_json::from_str(&client.credentials().google_service_account).expect("JSON");
+    sign(file["private_key"].as_str().expect("a key"), file["private_key_id"].as_str(), claims)
+}
+
 pub fn sign_with(header: &Header, pem: &str, mut claims: Value) -> String {
     for (claim, time) in [("iat", now()), ("exp", now() + 60)] {
         if claims[claim].is_null() {

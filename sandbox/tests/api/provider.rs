@@ -7,7 +7,7 @@ use reqwest::RequestBuilder;
 use sandbox::{ExpiresIn, Provider};
 use serde_json::{Value, json};
 
-use crate::client::{Answer, Client, sign, sign_with};
+use crate::client::{Answer, Client, sign, sign_as_google, sign_with};
 
 fn token_request(client: &Client, fields: &[(&str, &str)]) -> RequestBuilder {
     client
@@ -133,10 +133,8 @@ async fn an_assertion_follows_its_providers_rules_and_works_once() {
 #[tokio::test]
 async fn a_federated_assertion_must_be_registered() {
     let client = Client::start().await;
-    let file: Value = serde_json::from_str(&client.credentials().google_service_account).unwrap();
     let claims = json!({"iss": "https://cluster.invalid", "sub": "runner", "aud": ["api://AzureADTokenExchange"]});
-    let token =
-        sign(file["private_key"].as_str().unwrap(), file["private_key_id"].as_str(), claims);
+    let token = sign_as_google(&client, claims);
     client.trust_issuer("https://cluster.invalid", &client.google_jwks()).unwrap();
     assert_eq!(by_assertion(&client, &token).await, 400);
     client.federate("https://cluster.invalid", "runner");

@@ -5,7 +5,7 @@ use base64::prelude::*;
 use jiff::SignedDuration;
 use serde_json::{Value, json};
 
-use crate::client::{Client, now, sign};
+use crate::client::{Client, now, sign, sign_as_google};
 
 const PAT: &str = "PROGRAMMATIC_ACCESS_TOKEN";
 
@@ -155,7 +155,6 @@ async fn a_self_signed_token_is_checked_claim_by_claim() {
 #[tokio::test]
 async fn a_workload_needs_its_issuers_signature_and_only_listed_audiences() {
     let client = Client::start().await;
-    let file: Value = serde_json::from_str(&client.credentials().google_service_account).unwrap();
     let issuer = "https://cluster.invalid";
     let identity = format!(
         "(TYPE = OIDC ISSUER = '{issuer}' SUBJECT = 'runner' OIDC_AUDIENCE_LIST = ('ours'))"
@@ -163,8 +162,7 @@ async fn a_workload_needs_its_issuers_signature_and_only_listed_audiences() {
     client.administer(&format!("ALTER USER svc SET WORKLOAD_IDENTITY = {identity}")).await;
     let sign_in = async |subject: &str, audience: Value| {
         let claims = json!({"iss": issuer, "sub": subject, "aud": audience});
-        let token =
-            sign(file["private_key"].as_str().unwrap(), file["private_key_id"].as_str(), claims);
+        let token = sign_as_google(&client, claims);
         client.identity("WORKLOAD_IDENTITY_FEDERATION", &format!("WIF.OIDC.{token}"), None).await
     };
     assert_eq!(sign_in("runner", json!("ours")).await, "401 394729");
@@ -175,4 +173,27 @@ async fn a_workload_needs_its_issuers_signature_and_only_listed_audiences() {
     assert_eq!(sign_in("other", json!("ours")).await, "401 394729");
     client.trust_issuer(issuer, &client.jwks()).unwrap();
     assert_eq!(sign_in("runner", json!("ours")).await, "401 394729");
+}
+
+#[tokio::test]
+async fn an_issuers_keys_are_found_through_its_discovery_document() {
+    let client = Client::start().await;
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let issuer = format!("http://{}", listener.local_addr().unwrap());
+    let document = axum::Json(json!({"jwks_uri": client.google_jwks_url()}));
+    let routes = axum::Router::new()
+        .route("/.well-known/openid-configuration", axum::routing::get(document));
+    tokio::spawn(axum::serve(listener, routes).into_future());
+    let identity = format!("(TYPE = OIDC ISSUER = '{issuer}' SUBJECT = 'runner')");
+    client.administer(&format!("ALTER USER svc SET WORKLOAD_IDENTITY = {identity}")).await;
+
+    let token = sign_as_google(
+        &client,
+        json!({"iss": issuer, "sub": "runner", "aud": "snowflakecomputing.com"}),
+    );
+
+    assert_eq!(
+        client.identity("WORKLOAD_IDENTITY_FEDERATION", &format!("WIF.OIDC.{token}"), None).await,
+        "SVC/LOADER"
+    );
 }
