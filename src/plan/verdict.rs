@@ -1,13 +1,13 @@
 //! The state of a statement that has nothing to do.
 
 use super::{
-    Content,
+    Content, Reading,
     outcome::error_of,
     planner::{Flow, Planner},
 };
 use crate::api::{
-    Delivery, Health, Outcome, Phase, Reason, RemoteStatement, RemoteStatementStatus, Run, State,
-    UnlessState, keys,
+    Delivery, Health, Outcome, Phase, Reason, RemoteStatement, RemoteStatementSpec,
+    RemoteStatementStatus, Run, State, UnlessState, keys,
 };
 
 impl Planner<'_> {
@@ -120,14 +120,26 @@ pub fn is_met(statement: &RemoteStatement) -> bool {
     let satisfied =
         status.unless == Some(UnlessState::Holds) && status.last_attempted_digest == status.digest;
     let run = status.run.as_ref().filter(|run| Some(&run.digest) == status.digest.as_ref());
-    let delivered = run.is_none_or(|run| match &run.delivery {
-        Some(delivery) => delivery.reason.is_none(),
-        // A check that is being run again has not passed yet.
-        None => spec.expect.is_none() || satisfied || status.adopted_at.is_some(),
+    let delivered = run.is_none_or(|run| {
+        let excused = run.delivery.is_none() && (satisfied || status.adopted_at.is_some());
+        excused || is_delivered(spec, status, run)
     });
     Some(status.observed_generation) == statement.metadata.generation
         && statement.metadata.deletion_timestamp.is_none()
         && status.digest.is_some()
         && (status.digest == status.last_applied_digest || satisfied)
         && delivered
+}
+
+fn is_delivered(spec: &RemoteStatementSpec, status: &RemoteStatementStatus, run: &Run) -> bool {
+    let has_output = spec.results.to_secret.is_some() || spec.results.to_config_map.is_some();
+    // A check that is being run again has not passed yet, but the last output stays until a success.
+    if spec.expect.is_none() && !(has_output && run.ended(Outcome::Succeeded)) {
+        return true;
+    }
+    let is_lost = State::of(&status.conditions)
+        .is_some_and(|it| matches!(it.reason, Reason::OutputConflict | Reason::ResultExpired));
+    let settings = Reading::new(spec, run).settings;
+    !is_lost
+        && run.delivery.as_ref().is_some_and(|it| it.reason.is_none() && it.settings == settings)
 }
