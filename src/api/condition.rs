@@ -70,7 +70,7 @@ reasons! {
     InputNotFound Reconciling "A Secret, ConfigMap or key that it reads is missing. Create it."
     AwaitingApproval Reconciling "The account asks for approval. Read the SQL, then set the `approve` annotation to `status.approvalDigest`."
     Queued Reconciling "The account has `maxConcurrentRuns` runs under way. Wait, or raise the limit."
-    Running Reconciling "A run is under way. Wait, or set the `cancel` annotation to its id."
+    Running Reconciling "A run is under way, or `unless` is being asked. Wait, or set the `cancel` annotation to the run's id."
     Recovering Reconciling "The operator is finding out whether Snowflake got the SQL. Wait."
     Retrying Reconciling "A run, `unless` or the reading of a result failed, and will be tried again. Wait, or remove the cause."
     RequestRefused Reconciling "Snowflake did not take the request, and ran nothing. Remove the cause; it is sent again by itself."

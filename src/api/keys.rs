@@ -1,35 +1,54 @@
 //! The names of the annotations, labels and finalizer that the operator reads and writes.
 
-/// Any new value runs a statement again. For Git.
-pub const RUN: &str = "remotesql.dev/run";
-/// The same as [`RUN`], for people and the plugin, so that Git never fights them.
-pub const RUN_NOW: &str = "remotesql.dev/run-now";
-/// Cancels the run with this id.
-pub const CANCEL: &str = "remotesql.dev/cancel";
-/// Approves the content with this `status.approvalDigest`.
-pub const APPROVE: &str = "remotesql.dev/approve";
-/// Counts the content with this `status.digest` as applied, without running it.
-pub const ADOPT: &str = "remotesql.dev/adopt";
-/// Settles an unknown outcome: `<run id>=succeeded` or `<run id>=failed`.
-pub const RESOLVE: &str = "remotesql.dev/resolve";
-/// `"true"` deletes a statement without running its `onDelete`.
-pub const ABANDON: &str = "remotesql.dev/abandon";
-/// Flux's request to look again. It never starts a run.
-pub const REQUESTED_AT: &str = "reconcile.fluxcd.io/requestedAt";
+/// Defines each name, and a table of them with their doc comments for the reference.
+macro_rules! keys {
+    ($(#[doc = $about:literal] $table:ident { $($(#[doc = $doc:literal])+ $name:ident = $key:literal;)* })*) => {$(
+        $($(#[doc = $doc])+ pub const $name: &str = $key;)*
 
-/// On a Secret: the comma-separated hosts to which it may be sent.
-pub const HOSTS: &str = "remotesql.dev/hosts";
-/// On an output: the run that wrote it.
-pub const WRITTEN_BY: &str = "remotesql.dev/written-by";
+        #[doc = $about]
+        pub const $table: &[(&str, &str)] = &[$(($name, concat!($($doc),+))),*];
+    )*};
+}
+
+keys! {
+    /// Each annotation, and what it means.
+    ANNOTATIONS {
+        /// Any new value runs a statement again. For Git. Echoed in `status.lastHandledRun`.
+        RUN = "remotesql.dev/run";
+        /// The same as `run`, for people and the plugin, so that Git never fights them. Echoed in
+        /// `status.lastHandledRunNow`.
+        RUN_NOW = "remotesql.dev/run-now";
+        /// Cancels the run with this id.
+        CANCEL = "remotesql.dev/cancel";
+        /// Approves the content with this `status.approvalDigest`.
+        APPROVE = "remotesql.dev/approve";
+        /// Counts the content with this `status.digest` as applied, without running it.
+        ADOPT = "remotesql.dev/adopt";
+        /// Settles an unknown outcome: `<run id>=succeeded` or `<run id>=failed`.
+        RESOLVE = "remotesql.dev/resolve";
+        /// `"true"` deletes a statement without running its `onDelete`.
+        ABANDON = "remotesql.dev/abandon";
+        /// On either kind: any new value asks the operator to look again. It never repeats a run.
+        REQUESTED_AT = "reconcile.fluxcd.io/requestedAt";
+        /// On a Secret or ServiceAccount: the comma-separated hosts to which it may be sent.
+        HOSTS = "remotesql.dev/hosts";
+        /// On an output: the run that wrote it.
+        WRITTEN_BY = "remotesql.dev/written-by";
+    }
+
+    /// Each value of the label [`USE`], and what it means.
+    USES {
+        /// Allows `auth` and `caFrom`.
+        USE_CREDENTIAL = "credential";
+        /// Allows bindings, variables and `sqlFrom`.
+        USE_VALUE = "value";
+        /// Allows nothing. A new output gets it.
+        USE_OUTPUT = "output";
+    }
+}
 
 /// The label by which a Secret or ServiceAccount opts in.
 pub const USE: &str = "remotesql.dev/use";
-/// The value of [`USE`] that allows `auth` and `caFrom`.
-pub const USE_CREDENTIAL: &str = "credential";
-/// The value of [`USE`] that allows bindings, variables and `sqlFrom`.
-pub const USE_VALUE: &str = "value";
-/// The value of [`USE`] that a new output gets. It allows nothing.
-pub const USE_OUTPUT: &str = "output";
 
 /// Holds a statement while a run must be cancelled or recorded, or `onDelete` must run.
 pub const FINALIZER: &str = "remotesql.dev/finalizer";

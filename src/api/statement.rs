@@ -80,8 +80,7 @@ pub struct RemoteStatementSpec {
     /// holding the statement runs again.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unless: Option<Unless>,
-    /// What the result must look like: `NoRows`, `SomeRows`, or `AllTrue` (at least one row, and no
-    /// cell that is false, 0 or NULL).
+    /// What the result must look like.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub expect: Option<Expect>,
     /// Statements in this namespace that must be applied first.
@@ -129,7 +128,8 @@ pub struct Unless {
     pub interval: Option<DurationText>,
 }
 
-/// What a result must look like.
+/// What the result must look like: `NoRows`, `SomeRows`, or `AllTrue` (at least one row, and no
+/// cell that is false, 0 or NULL).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub enum Expect {
     /// No row.

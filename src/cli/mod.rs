@@ -13,6 +13,7 @@ mod import;
 mod operator;
 mod plugin;
 mod query;
+mod reference;
 mod resolve;
 mod results;
 mod run;
@@ -45,6 +46,9 @@ enum Command {
     Operator(operator::Args),
     /// Print the custom resource definitions as YAML
     Crds,
+    /// Print every field, annotation and reason as Markdown
+    #[command(hide = true)]
+    Reference,
     #[command(flatten)]
     Plugin(Box<plugin::Command>),
     /// Print a shell's completion script
@@ -78,6 +82,7 @@ async fn dispatch() -> anyhow::Result<ExitCode> {
     match command {
         Command::Operator(args) => Ok(Box::pin(operator::run(args, &flags)).await),
         Command::Crds => crds::print().map(done),
+        Command::Reference => Ok(reference::print().map(done)?),
         Command::Plugin(command) => Box::pin(command.run(&flags)).await,
         Command::Completion(args) => completion::script(&args, Cli::command(), &program).map(done),
     }

@@ -41,7 +41,7 @@ enum Task {
     Live,
     /// Check formatting, lints and types, in every language
     Lint,
-    /// Write crds/ anew from the types, and then the manifests
+    /// Write crds/ and docs/reference.md anew from the types, and then the manifests
     Crds,
     /// Write the chart's CRDs, deploy/operator.yaml and Argo CD's settings anew
     Manifests,

@@ -1,4 +1,4 @@
-//! Writes what `remotesql crds` prints into crds/, one file a kind.
+//! Writes what `remotesql crds` prints into crds/, one file a kind, and the field reference.
 
 use std::{fs, process::Command};
 
@@ -8,7 +8,10 @@ use xtask::{process::output, root};
 use super::cargo;
 
 pub fn write() -> Result<()> {
-    let yaml = output(Command::new(cargo::build("remotesql", false)?).arg("crds"))?;
+    let binary = cargo::build("remotesql", false)?;
+    fs::write(root().join("docs/reference.md"), output(Command::new(&binary).arg("reference"))?)?;
+    eprintln!("Wrote docs/reference.md");
+    let yaml = output(Command::new(binary).arg("crds"))?;
     fs::create_dir_all(root().join("crds"))?;
     for document in format!("\n{yaml}").split("\n---\n").skip(1) {
         let plural = document.lines().find_map(|line| line.trim().strip_prefix("plural: "));
