@@ -15,6 +15,7 @@ mod operator;
 mod plugin;
 mod relay;
 mod release;
+mod steps;
 mod waiting;
 mod well_formed;
 

@@ -2,28 +2,40 @@
 
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails, in its helpers too")]
 
+mod approval;
 mod bad_input;
 mod cancel;
 mod chaos;
 mod crds;
 mod cross_account;
+mod deleting;
+mod expect;
 mod foreign_parser;
 mod gitops;
 mod image;
+mod inputs;
 mod install;
 mod interop;
 mod leadership;
 mod ledger;
+mod limits;
 mod live;
 mod monitoring;
 mod observability;
+mod order;
+mod outputs;
 mod permissions;
 mod plugin;
 mod polling;
 mod quickstart;
 mod recovery;
 mod results;
+mod schedules;
 mod scripts;
 mod sign_in;
 mod start_up;
+mod statement_fields;
 mod statements;
+mod triggers;
+mod unless;
+mod use_cases;

@@ -1,0 +1,1 @@
+CREATE TABLE orders (id NUMBER, total NUMBER(12, 2));

@@ -1,0 +1,1 @@
+INSERT INTO orders VALUES (1, 19.90), (2, 5.00);

@@ -1,0 +1,2 @@
+ALTER TABLE orders ADD COLUMN status STRING;
+UPDATE orders SET status = 'open';

@@ -1,0 +1,5 @@
+nameReference:
+  - kind: ConfigMap
+    fieldSpecs:
+      - kind: RemoteStatement
+        path: spec/sqlFrom/configMapKeyRef/name

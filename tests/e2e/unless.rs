@@ -1,0 +1,123 @@
+//! `unless`: running only when the work is not done, and again when it comes undone.
+
+use harness::{Fixture, Value, eventually, json};
+
+const INSERT: &str = "INSERT INTO flag VALUES (1)";
+const QUESTION: &str = "SELECT COUNT(*) FROM flag";
+
+async fn with_table() -> Fixture {
+    let t = Fixture::ready().await;
+    t.by_hand("CREATE TABLE flag (i INT)").await;
+    t
+}
+
+fn guarded(sql: &str) -> Value {
+    json!({"sql": sql, "unless": {"sql": QUESTION, "interval": "1s"}})
+}
+
+/// The second question from now shows that the answer to the first has been acted on.
+async fn asked_twice_more(t: &Fixture) {
+    let before = t.times_run(QUESTION);
+    eventually("two more questions", async || t.times_run(QUESTION) >= before + 2).await;
+}
+
+#[tokio::test]
+async fn it_holds_on_a_row_whose_first_cell_is_not_false_zero_or_null() {
+    let t = Fixture::ready().await;
+    for (name, question, reason) in [
+        ("true", "SELECT TRUE, FALSE", "AlreadySatisfied"),
+        ("text", "SHOW WAREHOUSES LIKE 'COMPUTE_WH'", "AlreadySatisfied"),
+        ("later-row", "SELECT 0 UNION ALL SELECT 5", "AlreadySatisfied"),
+        ("false", "SELECT FALSE, TRUE", "NotConverged"),
+        ("zero", "SELECT 0.00", "NotConverged"),
+        ("null", "SELECT NULL", "NotConverged"),
+        ("no-row", "SHOW WAREHOUSES LIKE 'ETL'", "NotConverged"),
+    ] {
+        let sql = format!("SELECT 'work of {name}'");
+        t.settle(name, json!({"sql": sql, "unless": {"sql": question}}), reason).await;
+        assert_eq!(t.times_run(&sql), usize::from(reason == "NotConverged"), "{name}");
+    }
+}
+
+#[tokio::test]
+async fn while_it_holds_no_trigger_runs_anything_and_dependents_go_ahead() {
+    let t = with_table().await;
+    t.by_hand(INSERT).await;
+    t.settle("one", guarded("SELECT 'work'"), "AlreadySatisfied").await;
+
+    t.amend("one", json!({"sql": "SELECT 'work', 2"}), "AlreadySatisfied").await;
+    t.annotate("one", "run", "again").await;
+    t.wait_until("one", "the token's echo", |it| it.status()["lastHandledRun"] == "again").await;
+    t.patch("one", json!({"spec": {"schedule": "@every 1s"}})).await;
+    t.wait_until("one", "a slot", |it| it.status()["lastScheduleTime"].is_string()).await;
+
+    t.settle("after", json!({"sql": "SELECT 1", "dependsOn": [{"name": "one"}]}), "Succeeded")
+        .await;
+    assert_eq!(t.times_run("'work'"), 0);
+}
+
+#[tokio::test]
+async fn each_drift_is_one_run_even_while_the_operator_is_down() {
+    let t = with_table().await;
+    let converged = t.settle("one", guarded(INSERT), "Succeeded").await;
+    asked_twice_more(&t).await;
+    assert_eq!(t.get("one").await, converged, "the same answer is not worth a write");
+
+    t.by_hand("DELETE FROM flag").await;
+    assert_eq!(t.wait_for_run("one", 2).await.run()["trigger"], "Drift");
+
+    t.operator.kill();
+    t.by_hand("DELETE FROM flag").await;
+    t.operator.start().await;
+    assert_eq!(t.wait_for_run("one", 3).await.reason(), "Succeeded");
+    assert_eq!(t.times_run(INSERT), 3);
+}
+
+#[tokio::test]
+async fn drift_does_not_run_a_once_statement() {
+    let t = with_table().await;
+    let mut spec = guarded(INSERT);
+    spec["runPolicy"] = json!("Once");
+    t.settle("one", spec, "Succeeded").await;
+
+    t.by_hand("DELETE FROM flag").await;
+    t.slow_barrier().await;
+
+    assert_eq!(t.times_run(INSERT), 1);
+}
+
+#[tokio::test]
+async fn sql_that_does_not_make_it_hold_is_not_repeated() {
+    let t = with_table().await;
+    t.settle("one", guarded("SELECT 'work'"), "NotConverged").await;
+    asked_twice_more(&t).await;
+
+    t.by_hand(INSERT).await;
+
+    t.wait_for("one", "Succeeded").await;
+    assert_eq!(t.times_run("'work'"), 1);
+}
+
+#[tokio::test]
+async fn an_error_is_never_taken_for_not_holding() {
+    let t = Fixture::ready().await;
+    t.settle("one", guarded(INSERT), "Retrying").await.assert_says("FLAG");
+
+    t.by_hand("CREATE TABLE flag AS SELECT 1 AS i").await;
+    t.wait_for("one", "AlreadySatisfied").await;
+
+    t.by_hand("DROP TABLE flag").await;
+    t.wait_for("one", "Retrying").await;
+    assert_eq!(t.times_run(INSERT), 0);
+}
+
+#[tokio::test]
+async fn a_request_to_look_again_asks_at_once() {
+    let t = with_table().await;
+    t.settle("one", json!({"sql": INSERT, "unless": {"sql": QUESTION}}), "Succeeded").await;
+    t.by_hand("DELETE FROM flag").await;
+
+    t.annotate("one", "reconcile.fluxcd.io/requestedAt", "now").await;
+
+    assert_eq!(t.wait_for_run("one", 2).await.run()["trigger"], "Drift");
+}
