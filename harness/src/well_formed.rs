@@ -58,7 +58,7 @@ fn check_statement(object: &Object) -> Result<()> {
     ensure!(is_among(object.phase(), PHASES), "the phase is not a documented one");
     ensure!(items(&object.status()["history"]).len() <= 5, "history holds more than five runs");
     ensure!(object.rows().to_string().len() <= 16 * 1024, "the rows take more than 16 KiB");
-    if object.reason() == "Running" {
+    if object.phase() == "Running" {
         ensure!(!object.run_id().is_empty(), "it is Running without a run");
     }
     Ok(())
