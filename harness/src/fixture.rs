@@ -165,6 +165,7 @@ impl Setup {
         self
     }
 
+    /// For tests that wait it out. A send must start within a third of it, however loaded the machine.
     pub fn recovery_delay(self, delay: &str) -> Self {
         Self { recovery_delay: Some(delay.to_owned()), ..self }
     }
@@ -202,7 +203,7 @@ impl Setup {
         // The list of hosts replaces the default one, so no test can reach a real account.
         let mut operator = Operator::new(&cluster)
             .flag(format!("--allow-host={}", sandbox.host()))
-            .flag(format!("--recovery-delay={}", self.recovery_delay.as_deref().unwrap_or("3s")));
+            .flag(format!("--recovery-delay={}", self.recovery_delay.as_deref().unwrap_or("30s")));
         if !self.own_cluster {
             let watched = std::iter::once(&namespace).chain(&others).map(Namespace::name);
             operator = watched.fold(operator, Operator::watching);

@@ -84,7 +84,7 @@ async fn objects_that_cannot_be_decoded_stop_nothing_else() {
 #[tokio::test]
 async fn an_account_that_hangs_stops_nothing_else() {
     let hanging = Sandbox::start().await.unwrap();
-    let t = Fixture::setup().allow(&hanging).ready().await;
+    let t = Fixture::setup().recovery_delay("3s").allow(&hanging).ready().await;
     let fault = hanging.inject(Fault::new(Call::Submit, Effect::Hang).containing("SELECT 1"));
     let spec = json!({"accountRef": {"name": "hanging"}, "sql": "SELECT 1"});
     for n in 0..40 {
@@ -101,7 +101,7 @@ async fn an_account_that_hangs_stops_nothing_else() {
 
 #[tokio::test]
 async fn an_endless_reply_stops_nothing_else_and_repeats_nothing() {
-    let t = Fixture::ready().await;
+    let t = Fixture::setup().recovery_delay("3s").ready().await;
     let faults =
         [("plain", Effect::Endless), ("gzipped", Effect::EndlessGzip)].map(|(name, effect)| {
             (name, t.sandbox.inject(Fault::new(Call::Poll, effect).containing(name)))

@@ -51,7 +51,7 @@ async fn a_cancel_that_comes_too_late_leaves_the_success() {
 
 #[tokio::test]
 async fn a_cancelled_run_that_never_arrived_is_not_sent_again() {
-    let t = Fixture::ready().await;
+    let t = Fixture::setup().recovery_delay("3s").ready().await;
     t.sandbox.inject(Fault::new(Call::Submit, Effect::DropBefore).containing(LONG));
     t.statement("long", json!({"sql": LONG})).await;
     let claimed = t.wait_for("long", "Recovering").await;

@@ -9,7 +9,7 @@ const INSERT: &str = "INSERT INTO t VALUES (1)";
 
 /// On an account that recognises no repeated request, so that any second send would run.
 async fn harsh() -> Fixture {
-    let t = Fixture::ready().await;
+    let t = Fixture::setup().recovery_delay("3s").ready().await;
     t.sandbox.configure(|settings| settings.request_ids = RequestIds::Never);
     t.sandbox.sql("CREATE TABLE t (i INT)").await.unwrap();
     t
@@ -254,7 +254,7 @@ async fn an_expired_handle_that_the_history_lacks_is_unknown_and_not_sent_again(
 #[tokio::test]
 async fn a_run_in_doubt_is_neither_looked_for_nor_sent_on_another_account() {
     let other = Sandbox::start().await.unwrap();
-    let t = Fixture::setup().allow(&other).ready().await;
+    let t = Fixture::setup().recovery_delay("3s").allow(&other).ready().await;
     lose(&t, Effect::HangAfter, 1);
     t.statement("load", json!({"sql": INSERT})).await;
     eventually("the send", async || sends(&t) == 1).await;

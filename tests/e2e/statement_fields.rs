@@ -175,7 +175,8 @@ fn cases() -> Vec<Case> {
 
 #[tokio::test]
 async fn each_field_has_its_effect_once_a_bad_value_is_corrected() {
-    let t = Fixture::ready_with(Credential::KeyPair).await;
+    let t = Fixture::setup().recovery_delay("3s").start().await;
+    t.account("prod", Credential::KeyPair, json!({})).await;
     t.account("second", Credential::AccessToken, json!({})).await;
     t.config_map("sql", &[("q", "SELECT 2 AS n")]).await;
     t.run("objects", "CREATE WAREHOUSE big; CREATE SCHEMA raw").await;
