@@ -206,7 +206,9 @@ spec:
                 maxItems: 5000
                 type: array
               expect:
-                description: What a result must look like.
+                description: |-
+                  What the result must look like: `NoRows`, `SomeRows`, or `AllTrue` (at least one row, and no
+                  cell that is false, 0 or NULL).
                 enum:
                 - NoRows
                 - SomeRows
