@@ -131,17 +131,21 @@ impl Sources {
     ) -> Arc<Self> {
         let secrets = watch::<PartialObjectMeta<Secret>>(&client, namespaces, Some(keys::USE));
         let config_maps = watch::<PartialObjectMeta<ConfigMap>>(&client, namespaces, None);
-        let sources = Arc::new(Self {
+        let sources = Arc::new(Self::new(client));
+        let on_change = Arc::new(on_change);
+        tokio::spawn(sources.clone().follow(SourceKind::Secret, secrets, on_change.clone()));
+        tokio::spawn(sources.clone().follow(SourceKind::ConfigMap, config_maps, on_change));
+        sources
+    }
+
+    fn new(client: Client) -> Self {
+        Self {
             client,
             watched: Mutex::default(),
             recent: Arc::default(),
             secrets_listed: SetOnce::new(),
             config_maps_listed: SetOnce::new(),
-        });
-        let on_change = Arc::new(on_change);
-        tokio::spawn(sources.clone().follow(SourceKind::Secret, secrets, on_change.clone()));
-        tokio::spawn(sources.clone().follow(SourceKind::ConfigMap, config_maps, on_change));
-        sources
+        }
     }
 
     /// Returns once both kinds have been listed.
@@ -294,4 +298,72 @@ fn missing_key(kind: SourceKind, reference: &KeyRef, content: &Content) -> Sourc
         "{kind} {} has no key {:?} (it has {present}); add the key, or correct its name",
         reference.name, reference.key
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+    use axum::Router;
+    use futures::future::join_all;
+    use http::HeaderMap;
+    use serde_json::json;
+
+    use super::*;
+
+    /// One Secret, and a count of the requests for its contents.
+    #[derive(Default)]
+    struct Server {
+        version: AtomicUsize,
+        fetches: AtomicUsize,
+    }
+
+    /// Sources that watch nothing, on a server whose Secret has this `use` label.
+    fn sources(usage: &'static str) -> (Sources, Arc<Server>) {
+        let server = Arc::new(Server::default());
+        let state = server.clone();
+        let router = Router::new().fallback(async move |headers: HeaderMap| {
+            let version = state.version.load(SeqCst).to_string();
+            let accepted = headers.get("accept").and_then(|value| value.to_str().ok());
+            if !accepted.is_some_and(|kind| kind.contains("PartialObjectMetadata")) {
+                state.fetches.fetch_add(1, SeqCst);
+            }
+            let data = json!({"k": ByteString(version.clone().into_bytes())});
+            let metadata = json!({"resourceVersion": version, "labels": {keys::USE: usage}});
+            json!({"metadata": metadata, "data": data}).to_string()
+        });
+        (Sources::new(Client::new(router, "a")), server)
+    }
+
+    async fn read(sources: &Sources) -> Result<Vec<u8>, SourceError> {
+        let reference = KeyRef { name: "s".into(), key: "k".into() };
+        Ok(sources.read(SourceKind::Secret, "a", &reference, keys::USE_VALUE).await?.0)
+    }
+
+    #[tokio::test]
+    async fn many_readers_share_one_fetch_of_each_version() {
+        let (sources, server) = sources(keys::USE_VALUE);
+        for version in 1..=2 {
+            server.version.store(version, SeqCst);
+            for bytes in join_all((0..20).map(|_| read(&sources))).await {
+                assert_eq!(bytes.unwrap(), version.to_string().as_bytes());
+            }
+            assert_eq!(server.fetches.load(SeqCst), version);
+        }
+    }
+
+    #[tokio::test]
+    async fn the_contents_of_a_secret_for_another_use_are_not_fetched() {
+        let (sources, server) = sources(keys::USE_CREDENTIAL);
+        assert!(matches!(read(&sources).await, Err(SourceError::NotAllowed(_))));
+        assert_eq!(server.fetches.load(SeqCst), 0);
+    }
+
+    #[tokio::test]
+    async fn the_label_counts_on_the_object_read_and_not_on_what_the_watch_last_saw() {
+        let (sources, _) = sources(keys::USE_CREDENTIAL);
+        let stale = SourceMeta { usage: Some(keys::USE_VALUE.into()), ..SourceMeta::default() };
+        sources.watched.lock().insert((SourceKind::Secret, ObjectKey::new("a", "s")), stale);
+        assert!(matches!(read(&sources).await, Err(SourceError::NotAllowed(_))));
+    }
 }
