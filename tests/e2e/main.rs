@@ -2,6 +2,10 @@
 
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails, in its helpers too")]
 
+mod account_fields;
+mod account_refusals;
+mod account_states;
+mod addresses;
 mod approval;
 mod bad_input;
 mod cancel;
@@ -12,6 +16,9 @@ mod deleting;
 mod expect;
 mod foreign_parser;
 mod gitops;
+mod guarded_accounts;
+mod guarded_hosts;
+mod guarded_secrets;
 mod image;
 mod inputs;
 mod install;
