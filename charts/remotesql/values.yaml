@@ -11,12 +11,12 @@ imagePullSecrets: []
 # One replica works and the others stand by.
 replicas: 1
 
-# The namespaces to serve, which must exist. The operator then gets Roles in them and no
+# The namespaces to watch, which must exist. The operator then gets Roles in them and no
 # ClusterRole. Empty means all.
 namespaces: []
 
 # The hosts that accounts may point at, as host, host:port or *.suffix. A list replaces the
-# default, which is the domains of Snowflake, Entra, Okta and Auth0.
+# default, which is the domains of Snowflake, Entra ID, Okta and Auth0.
 allowHosts: []
 
 # Goes into the tag on each query.
