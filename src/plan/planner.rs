@@ -143,8 +143,10 @@ impl<'a> Planner<'a> {
     }
 
     fn unless_suspended(&self, stop: Stop) -> Stop {
+        // Storing a run's result, or its ledger row, is still part of that run.
+        let finishing = stop.state.reason == Reason::Running && self.status.run.is_some();
         let waiting = stop.state.reason.health() == Health::Reconciling
-            && stop.state.reason != Reason::Running
+            && !finishing
             && !self.has_run_under_way();
         if self.spec.suspend && waiting && stop.patience.is_some() {
             return verdict::suspended().into();
@@ -228,7 +230,9 @@ impl<'a> Planner<'a> {
         if self.wanted.is_none() && !self.memory.is_busy() && !self.has_run_under_way() {
             (self.memory.progress, self.memory.permit, self.memory.recorded) = (None, None, None);
             self.memory.consulted.take_if(|_| self.status.run.is_some());
-            self.memory.setback.take_if(|_| reason.health() != Health::Reconciling);
+            self.memory
+                .setback
+                .take_if(|_| matches!(reason.health(), Health::Ready | Health::Stalled));
         }
     }
 
