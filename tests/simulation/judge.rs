@@ -37,7 +37,7 @@ macro_rules! require {
 #[derive(Default)]
 pub struct Judge {
     pub tally: Tally,
-    pub repointed: bool,
+    repointed: bool,
     pub adopted: bool,
     pub resolved: BTreeSet<String>,
     records: Vec<Record>,
@@ -86,6 +86,16 @@ impl Sim<'_> {
         let is_first = self.cluster.slots[index].version == 0;
         if is_first || !self.script.ledger || self.judge.repointed {
             self.judge.ask_for_run(index, self.now);
+        }
+    }
+
+    /// The other account has another ledger, which knows nothing of an object that is still new.
+    pub fn judge_repointing(&mut self) {
+        self.judge.repointed = true;
+        for (index, slot) in self.cluster.slots.iter().enumerate() {
+            if slot.object.as_deref().and_then(run_of).is_none() {
+                self.judge.ask_for_run(index, self.now);
+            }
         }
     }
 
@@ -232,7 +242,11 @@ impl Sim<'_> {
             record.requests.push(self.now);
             return Ok(());
         }
-        let requested = record.requests.iter().any(|at| *at <= claim.at);
+        // A run answers every request before its claim. Sends may arrive out of order.
+        let claimed =
+            own().filter(|it| !it.is_cleanup()).map(|it| self.judge.claims[&it.run_id].at);
+        let answered = claimed.filter(|at| *at < claim.at).max().unwrap_or(0);
+        let requested = record.requests.iter().any(|at| (answered..=claim.at).contains(at));
         let failed = own().next().is_some_and(|it| it.outcome != Outcome::Succeeded)
             || !self.judge.resolved.is_empty();
         let is_retry =
@@ -243,7 +257,7 @@ impl Sim<'_> {
             request.id,
             request.sql
         );
-        record.requests.retain(|at| *at > claim.at);
+
         record.requests.extend((claim.wanted != request.sql).then_some(claim.at));
         record.retries = if claim.run.trigger == Trigger::Retry { record.retries + 1 } else { 0 };
         record.last_slot = record.last_slot.max(claim.slot);

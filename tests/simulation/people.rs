@@ -28,7 +28,7 @@ impl Sim<'_> {
             Event::Freeze(id, span) => self.operators[id].frozen_until = self.now + span,
             Event::Repoint { url, user } => {
                 self.cluster.login = Login { url, user };
-                self.judge.repointed = true;
+                self.judge_repointing();
                 for id in 0..self.operators.len() {
                     let delay = self.watch_delay(id);
                     self.later(id, delay, Work::SeeAccount { checked: false });
