@@ -45,6 +45,14 @@ impl<'a> Planner<'a> {
         self.launch_on(self.account_key(), content)
     }
 
+    /// The same with no run due, when an account that is not Ready is no news.
+    pub fn launch_in_routine(&mut self, content: &Content) -> Flow<Launch> {
+        self.launch(content).map_err(|stop| match stop.state.reason {
+            Reason::AccountNotReady => self.routine(stop.state),
+            _ => stop,
+        })
+    }
+
     pub fn launch_on(&mut self, key: ObjectKey, content: &Content) -> Flow<Launch> {
         let account = self.usable_account(&key, content)?;
         self.approved(account, content)?;

@@ -53,6 +53,7 @@ impl Planner<'_> {
     }
 
     fn take_slot(&mut self, account: &ObjectKey) -> Flow {
+        self.memory.abandon_ask("");
         // The last run's outcome gets a write of its own, so that no watcher misses it.
         if self.world.draining || self.memory.is_busy() || self.run_has_changed() {
             return Err(Stop::quiet(Reason::Running.because("The next run is about to start.")));

@@ -183,6 +183,11 @@ impl Memory {
         })
     }
 
+    /// `unless` only reads and may take minutes, so nothing waits for an answer to another question.
+    pub(super) fn abandon_ask(&mut self, question: &str) {
+        self.errand.take_if(|errand| errand.kind == CallKind::Ask && errand.subject != question);
+    }
+
     pub(super) fn fault_of(&self, kind: CallKind) -> Option<&Fault> {
         self.setback.as_ref().filter(|setback| setback.kind == kind).map(|setback| &setback.fault)
     }

@@ -57,7 +57,7 @@ use crate::api::RemoteStatement;
 /// Decides the next step for one statement.
 ///
 /// A returned [`Action::Call`] is noted in `memory` as under way, so it must be carried out, and
-/// its reply passed to [`Memory::record`].
+/// its reply passed to [`Memory::record`]. The reply to any earlier call must be dropped.
 pub fn plan(statement: &RemoteStatement, world: &World, memory: &mut Memory) -> Step {
     planner::Planner::new(statement, world, memory).plan()
 }

@@ -42,6 +42,11 @@ impl From<State> for Stop {
 }
 
 impl Stop {
+    /// Suspending hides a wait, but not what a person must mend.
+    pub fn only_if_stalled(self) -> Flow {
+        if self.state.reason.health() == Health::Stalled { Err(self) } else { Ok(()) }
+    }
+
     pub fn quiet(state: State) -> Self {
         Self { state, patience: None }
     }
@@ -246,6 +251,7 @@ impl<'a> Planner<'a> {
 
     /// Makes a call, unless one is under way or the last of its kind failed a moment ago.
     pub fn call(&mut self, account: &ObjectKey, subject: &str, call: Call) {
+        self.memory.abandon_ask(subject);
         if !self.is_paused(call.kind()) && !self.memory.is_busy() && !self.world.draining {
             let action = Action::Call { account: account.clone(), call: Box::new(call) };
             self.wanted = Some((action, subject.to_owned()));

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use super::{
     Content,
-    planner::{Flow, Planner},
+    planner::{Flow, Planner, Stop},
     verdict,
 };
 use crate::{
@@ -22,6 +22,10 @@ impl<'a> Planner<'a> {
         let trigger = self.trigger(content);
         if self.spec.suspend {
             self.status.next_run_at = None;
+            if trigger.is_some() {
+                let gates = self.launch(content).and_then(|_| self.dependencies_met());
+                gates.or_else(Stop::only_if_stalled)?;
+            }
             let unapplied = matches!(trigger, Some(Trigger::Created | Trigger::Changed));
             let waiting = unapplied || trigger.is_some() && self.unsent_run().is_some();
             return if waiting { Err(verdict::suspended().into()) } else { Ok(None) };
@@ -34,7 +38,11 @@ impl<'a> Planner<'a> {
         } else {
             self.watch_unless(content)?;
         }
-        Ok(if content.unless_sql.is_some() { self.trigger(content) } else { trigger })
+        if content.unless_sql.is_none() {
+            return Ok(trigger);
+        }
+        // The answer may have consumed the trigger, or be one itself.
+        self.trigger(content).map(|trigger| self.dependencies_met().map(|()| trigger)).transpose()
     }
 
     /// The strongest pending trigger. One run answers them all.

@@ -38,10 +38,7 @@ impl Planner<'_> {
         if !begun || is_final || self.is_modified(content) {
             return Ok(());
         }
-        let launch = self.launch(content).map_err(|stop| match stop.state.reason {
-            Reason::AccountNotReady => self.routine(stop.state),
-            _ => stop,
-        })?;
+        let launch = self.launch_in_routine(content)?;
         match self.ask(content, sql, &launch, content.timing.unless_interval)? {
             Some(_) => Ok(()),
             None => Err(self.routine(Reason::Running.because("Asking whether unless holds."))),
@@ -94,11 +91,10 @@ impl Planner<'_> {
     }
 
     /// Changes whenever an earlier answer would no longer do.
-    fn question(&mut self, content: &Content) -> String {
-        let slot = self.due_slot(content).or(self.status.last_schedule_time);
+    fn question(&self, content: &Content) -> String {
         let run = self.status.run.as_ref().map(|run| run.number);
         let tokens = [keys::RUN, keys::RUN_NOW, keys::REQUESTED_AT].map(|key| self.annotation(key));
-        format!("{:?}", (self.generation(), &content.digest, run, slot, tokens))
+        format!("{:?}", (self.generation(), &content.digest, run, tokens))
     }
 }
 

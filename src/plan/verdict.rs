@@ -51,11 +51,9 @@ impl Planner<'_> {
             Reason::Succeeded.because("The SQL ran.")
         } else if self.spec.schedule.is_some() {
             // Whatever would stop the first run is better known now than at its slot.
-            if !self.spec.suspend {
-                self.launch(content).map_err(|stop| match stop.state.reason {
-                    Reason::AccountNotReady => self.routine(stop.state),
-                    _ => stop,
-                })?;
+            match self.launch_in_routine(content) {
+                Err(stop) if self.spec.suspend => stop.only_if_stalled()?,
+                launch => drop(launch?),
             }
             Reason::Scheduled.because("Waiting for its next slot.")
         } else {

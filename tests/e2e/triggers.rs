@@ -167,3 +167,14 @@ async fn adopt_counts_exactly_the_named_content_as_applied() {
     t.settle("after", after, "Succeeded").await;
     assert_eq!(t.sent(), ["SELECT 'after'"]);
 }
+
+#[tokio::test]
+async fn suspending_leaves_a_refusal_stalled() {
+    let t = Fixture::ready().await;
+    t.patch("racct/prod", json!({"spec": {"allowedRoles": ["LOADER"]}})).await;
+    t.wait_for("racct/prod", "Authenticated").await;
+    t.settle("one", json!({"sql": "SELECT 1", "role": "analyst"}), "NotAllowed").await;
+
+    let suspended = t.amend("one", json!({"suspend": true}), "NotAllowed").await;
+    assert!(suspended.condition("Stalled").is_some());
+}

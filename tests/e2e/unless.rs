@@ -121,3 +121,29 @@ async fn a_request_to_look_again_asks_at_once() {
 
     assert_eq!(t.wait_for_run("one", 2).await.run()["trigger"], "Drift");
 }
+
+#[tokio::test]
+async fn drift_waits_for_dependencies() {
+    let t = with_table().await;
+    t.run("first", "SELECT 'first'").await;
+    t.by_hand(INSERT).await;
+    let mut spec = guarded("SELECT 'work'");
+    spec["dependsOn"] = json!([{"name": "first"}]);
+    t.settle("one", spec, "AlreadySatisfied").await;
+
+    t.amend("first", json!({"sql": "SELECT 1/0"}), "SqlError").await;
+    t.by_hand("DELETE FROM flag").await;
+    t.wait_for("one", "DependencyNotReady").await;
+    assert_eq!(t.times_run("SELECT 'work'"), 0);
+}
+
+#[tokio::test]
+async fn a_question_that_hangs_does_not_hold_up_its_correction() {
+    let t = Fixture::ready().await;
+    let hold = t.sandbox.hold("SELECT 'hangs'");
+    t.statement("one", json!({"sql": "SELECT 'work'", "unless": {"sql": "SELECT 'hangs'"}})).await;
+    hold.reached().await;
+
+    t.amend("one", json!({"unless": {"sql": "SELECT TRUE"}}), "AlreadySatisfied").await;
+    assert_eq!(t.times_run("SELECT 'work'"), 0);
+}

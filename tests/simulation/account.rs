@@ -41,6 +41,8 @@ pub struct Caller {
     pub statement: usize,
     pub uid: String,
     pub login: Login,
+    /// Counts the calls of that operator for that statement.
+    pub call: u64,
 }
 
 #[derive(Default)]

@@ -43,6 +43,8 @@ struct Known {
     has_slot: bool,
     /// Only the latest timer counts.
     timer: u64,
+    /// Likewise the latest call.
+    calls: u64,
     /// A write is under way, so there is no pass.
     writing: bool,
 }
@@ -197,12 +199,8 @@ impl Sim<'_> {
             Work::Return { caller, reply } => {
                 let uptime = self.uptime(id);
                 let known = &mut self.operators[id].statements[caller.statement];
-                if known
-                    .slot
-                    .object
-                    .as_ref()
-                    .is_some_and(|it| it.metadata.uid.as_ref() == Some(&caller.uid))
-                {
+                let uid = known.slot.object.as_ref().and_then(|it| it.metadata.uid.as_ref());
+                if uid == Some(&caller.uid) && known.calls == caller.call {
                     known.memory.record(*reply, uptime);
                     self.pass(id, caller.statement)?;
                 }
@@ -370,11 +368,11 @@ impl Sim<'_> {
         statement: &RemoteStatement,
         call: Box<Call>,
     ) -> Checked {
-        let caller = Caller {
-            statement: index,
-            uid: statement.uid().unwrap(),
-            login: self.operators[id].login,
-        };
+        let operator = &mut self.operators[id];
+        operator.statements[index].calls += 1;
+        let (login, number) = (operator.login, operator.statements[index].calls);
+        let caller =
+            Caller { statement: index, uid: statement.uid().unwrap(), login, call: number };
         let not_after = match &*call {
             Call::Send { not_after, .. } => Some(*not_after),
             _ => None,

@@ -86,7 +86,12 @@ impl Statements {
             errand.statements.parts.cache.queue.wake(&errand.key, Lane::Urgent);
             drop(sending);
         };
-        tokio::spawn(task.instrument(story::span(statement)));
+        let task = tokio::spawn(task.instrument(story::span(statement)));
+        let mut local = pass.local.lock();
+        if let Some(abandoned) = local.call.replace(task.abort_handle()) {
+            abandoned.abort();
+            local.reply = None;
+        }
     }
 
     /// Cancels the run of a statement that went without a finalizer. Nobody is left to confirm it.

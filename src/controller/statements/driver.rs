@@ -12,6 +12,7 @@ use kube::{
 };
 use parking_lot::Mutex;
 use serde_json::json;
+use tokio::task::AbortHandle;
 
 use super::{
     Key, Statements,
@@ -38,6 +39,8 @@ pub struct Local {
     pub memory: Memory,
     /// The reply to the last call, and its uptime, until a pass takes it in.
     pub reply: Option<Box<(Reply, Duration)>>,
+    /// The task that makes the last call.
+    pub call: Option<AbortHandle>,
     pub inputs: Remembered,
     /// The object is gone.
     pub orphaned: bool,
@@ -47,6 +50,7 @@ pub struct Local {
 impl Local {
     pub fn take_reply(&mut self) {
         if let Some(reply) = self.reply.take() {
+            self.call = None;
             self.memory.record(reply.0, reply.1);
         }
     }
