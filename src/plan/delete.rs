@@ -2,14 +2,20 @@
 
 use std::time::Duration;
 
+use jiff::Timestamp;
+use kube::ResourceExt;
+
 use super::{
-    Content, Release, Skipped,
+    Action, Content, Release, Skipped, Step,
     access::{Launch, moved},
     outcome::error_of,
     planner::{Flow, Planner, Stop},
     verdict,
 };
-use crate::api::{Outcome, Reason, Run, Target, Trigger, format_duration, keys};
+use crate::api::{
+    Outcome, Reason, RemoteStatement, RemoteStatementSpec, Run, Target, Trigger, format_duration,
+    keys,
+};
 
 const DEFAULT_DEADLINE: Duration = Duration::from_mins(10);
 /// What an abandoned statement, or one whose namespace is going, gets for cancelling its run.
@@ -20,8 +26,7 @@ const RECHECK_NAMESPACE: Duration = Duration::from_secs(2);
 impl Planner<'_> {
     /// `Ok` means that the object may go.
     pub fn delete(&mut self) -> Flow<Release> {
-        let limit = self.spec.on_delete.as_ref().and_then(|it| it.deadline.as_ref()?.parse().ok());
-        let limit = limit.unwrap_or(DEFAULT_DEADLINE);
+        let limit = deadline(self.spec);
         let stop = match self.wind_down() {
             Ok(release) if !self.has_news() || self.is_overdue(limit) => return Ok(release),
             Ok(_) => Reason::Deleting.because("Its last run has ended.").into(),
@@ -130,5 +135,43 @@ impl Planner<'_> {
             target: Target { role: target.role, warehouse: target.warehouse, ..applied.clone() },
             timeout,
         })
+    }
+}
+
+fn deadline(spec: &RemoteStatementSpec) -> Duration {
+    let limit = spec.on_delete.as_ref().and_then(|it| it.deadline.as_ref()?.parse().ok());
+    limit.unwrap_or(DEFAULT_DEADLINE)
+}
+
+/// The step for a statement whose status cannot be read. That may be a run's only record, so it
+/// is left alone; but its deletion still ends by the deadline.
+pub fn plan_unreadable(statement: &RemoteStatement, now: Timestamp) -> Step {
+    let is_held = statement.finalizers().iter().any(|it| it == keys::FINALIZER);
+    let Some(asked) = statement.metadata.deletion_timestamp.as_ref().filter(|_| is_held) else {
+        return Step::default();
+    };
+    let waited = now.duration_since(asked.0).try_into().unwrap_or_default();
+    let left = deadline(&statement.spec).saturating_sub(waited);
+    let warning = Some("Deleted without clean-up, as its status cannot be read.".to_owned());
+    let release = Action::Release(Release { warning, skipped: None });
+    Step { action: left.is_zero().then_some(release), wake: Some(left), queued: false }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_unreadable_statement_is_let_go_at_its_deadline() {
+        let mut statement = RemoteStatement::new("one", RemoteStatementSpec::default());
+        statement.metadata.finalizers = Some(vec![keys::FINALIZER.into()]);
+        let asked = Timestamp::UNIX_EPOCH;
+        assert!(plan_unreadable(&statement, asked + DEFAULT_DEADLINE).action.is_none());
+
+        statement.metadata.deletion_timestamp = Some(asked.into());
+        assert_eq!(plan_unreadable(&statement, asked).wake, Some(DEFAULT_DEADLINE));
+        assert!(plan_unreadable(&statement, asked).action.is_none());
+        let step = plan_unreadable(&statement, asked + DEFAULT_DEADLINE);
+        assert!(matches!(step.action, Some(Action::Release(_))));
     }
 }

@@ -45,6 +45,7 @@ mod world;
 pub use account::AccountView;
 pub use action::{Action, Call, Release, Reply, Seen, Skipped, Step};
 pub use content::Content;
+pub use delete::plan_unreadable;
 pub use harvest::{Destination, Harvest, Harvester, Reading, is_true};
 pub use input::{Input, Inputs, Source, dependencies, sources};
 pub use memory::Memory;

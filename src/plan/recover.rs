@@ -12,10 +12,11 @@ use super::{
 };
 use crate::{
     api::{Reason, Recovery, Run, SendRecord},
-    snowflake::history::Verdict,
+    snowflake::{FaultKind, history::Verdict},
 };
 
 const MAX_SENDS: u32 = 3;
+const MAX_REFUSED_LOOKS: u32 = 3;
 /// Before the first look at another process's send, which is usually about to store its handle;
 /// and at least this long between looks.
 const PAUSE: Duration = Duration::from_secs(1);
@@ -43,7 +44,8 @@ impl Planner<'_> {
             let due = self.has_come(due) && !self.memory.is_busy();
             return if due { self.record_and_permit(run) } else { Err(recovering(run, None)) };
         }
-        match self.search(run)? {
+        // By then every send under this nonce has started, arrived, and had time to show.
+        match self.search(run, self.world.recovery_delay)? {
             Verdict::Found { handle, .. } => {
                 if let Some(stored) = &mut self.status.run {
                     stored.handle = Some(handle);
@@ -71,11 +73,14 @@ impl Planner<'_> {
         {
             return self.close_unknown("The account no longer knows its handle.");
         }
-        self.doubt(run);
-        match self.search(run)? {
+        let patience = if self.is_deleting() { Duration::ZERO } else { self.world.recovery_delay };
+        match self.search(run, patience)? {
             Verdict::Found { end: Some(end), .. } => {
                 self.close_with(end);
                 Ok(())
+            }
+            Verdict::Found { end: None, .. } if self.is_deleting() => {
+                self.close_unknown("It is still running, and its handle cannot be cancelled.")
             }
             Verdict::Found { end: None, .. } => {
                 // Still running, so the handle may answer again.
@@ -103,11 +108,19 @@ impl Planner<'_> {
         (progress.doubt.get_or_insert_with(fresh).since, progress.sent.as_deref() == Some(nonce))
     }
 
-    /// Looks in the query history until its answer is final.
-    fn search(&mut self, run: &Run) -> Flow<Verdict> {
+    /// Looks in the query history until it is found, or `patience` is over.
+    fn search(&mut self, run: &Run, patience: Duration) -> Flow<Verdict> {
         let (since, own) = self.doubt(run);
-        // By then every send under this nonce has started, arrived, and had time to show.
-        let conclusive_from = since + self.world.recovery_delay;
+        let conclusive_from = since + patience;
+        // An outage passes, but a look-up that is refused each time would hold its slot for ever.
+        let refused = self.memory.setback.as_ref().filter(|it| {
+            it.kind == CallKind::Find
+                && it.count >= MAX_REFUSED_LOOKS
+                && matches!(it.fault.kind, FaultKind::Refused | FaultKind::Sql)
+        });
+        if let Some(setback) = refused.filter(|_| self.world.now.uptime >= conclusive_from) {
+            return Ok(Verdict::CannotSay(format!("the look-up fails: {}", setback.fault.message)));
+        }
         let doubt = self.memory.progress_of(&run.id).doubt.as_ref();
         let due = match doubt.and_then(|doubt| Some((doubt.look.as_ref()?, doubt.absences))) {
             None if own => since,

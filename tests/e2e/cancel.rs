@@ -79,6 +79,8 @@ async fn a_handle_that_cancel_does_not_know_does_not_hold_up_deletion() {
     let t = Fixture::ready().await;
     t.sandbox.configure(|settings| settings.cancel_not_found = true);
     start_long_query(&t).await;
+    // With `onDelete` the outcome matters, so the history is asked first.
+    t.patch("long", json!({"spec": {"onDelete": {"sql": "SELECT 1"}}})).await;
     wait_for_finalizer(&t).await;
     t.delete("long").await;
     t.wait_gone("long").await;

@@ -214,6 +214,20 @@ async fn without_a_history_the_outcome_is_unknown_until_a_person_resolves_it() {
     assert_eq!((sends(&t), rows(&t).await), (1, 1));
 }
 
+#[tokio::test]
+async fn a_look_up_is_tried_again_after_an_outage_and_given_up_when_it_is_refused() {
+    for (status, times, reason) in [(503, 3, "Succeeded"), (400, usize::MAX, "OutcomeUnknown")] {
+        let t = harsh().await;
+        let fault = Fault::new(Call::Submit, Effect::reply(status, ""));
+        t.sandbox.inject(fault.containing("QUERY_HISTORY").times(times));
+        lose(&t, Effect::DropAfter, 1);
+        t.statement("load", json!({"sql": INSERT})).await;
+
+        t.wait_for("load", reason).await;
+        assert_eq!(sends(&t), 1);
+    }
+}
+
 /// Lets a run end, and its handle expire, while no operator is there.
 async fn expire_unseen(t: &Fixture, sql: &str) {
     let hold = t.sandbox.hold(sql);

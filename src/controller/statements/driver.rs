@@ -26,7 +26,7 @@ use super::{
 use crate::{
     api::{ObjectKey, RemoteStatement, RemoteStatementStatus, keys},
     controller::watch::{Raw, replace_status, with_deadline},
-    plan::{Action, Memory, Namespace, Now, Reply, Step, World, plan},
+    plan::{Action, Memory, Namespace, Now, Reply, Step, World, plan, plan_unreadable},
 };
 
 const DEFAULT_SLOTS: u32 = 8;
@@ -116,10 +116,6 @@ impl Statements {
             return Ok(ended());
         }
         for _ in 0..MAX_STEPS {
-            if let Some(error) = &pass.decoded.status_error {
-                story::unreadable(&self.parts, &pass.decoded.statement, error);
-                return Ok(ended());
-            }
             pass.local.lock().take_reply();
             let observed = self.observe(pass).await;
             let mut step = self.plan(pass, &observed);
@@ -140,6 +136,10 @@ impl Statements {
     }
 
     fn plan(&self, pass: &Pass, observed: &Observed) -> Step {
+        if let Some(error) = &pass.decoded.status_error {
+            story::unreadable(&self.parts, &pass.decoded.statement, error);
+            return plan_unreadable(&pass.decoded.statement, Timestamp::now());
+        }
         let options = &self.parts.options;
         let seat = self.parts.cache.with_slots(|slots| {
             for (key, account) in &observed.accounts {
