@@ -23,7 +23,9 @@ impl Planner<'_> {
     /// Starts a run, or says what it waits for.
     pub fn claim(&mut self, trigger: Trigger, content: &Content, launch: Launch) -> Stop {
         let account = launch.target.account_ref.clone();
-        if let Err(stop) = self.back_off_after_refusal().and_then(|()| self.take_slot(&account)) {
+        if let Err(stop) =
+            self.back_off_after_refusal(content).and_then(|()| self.take_slot(&account))
+        {
             return stop;
         }
         let run = self.new_run(trigger, content, launch.target);
@@ -32,6 +34,7 @@ impl Planner<'_> {
             self.consume_triggers(content);
         }
         self.replace_run(run);
+        self.memory.may_be_cured = None;
         // With a ledger, the start row must be in before the send is permitted.
         if !self.has_ledger(&account) {
             self.permit_send();
@@ -39,15 +42,19 @@ impl Planner<'_> {
         state.into()
     }
 
-    fn back_off_after_refusal(&mut self) -> Flow {
-        // An edit may be the cure, so it is tried at once.
-        let refused = self.unsent_run().filter(|run| run.generation == self.generation());
+    fn back_off_after_refusal(&mut self, content: &Content) -> Flow {
+        // Any change may be the cure, so it is tried at once.
+        let unchanged =
+            |run: &&Run| run.generation == self.generation() && run.digest == content.digest;
+        let refused =
+            self.unsent_run().filter(unchanged).filter(|_| self.memory.may_be_cured != Some(true));
         let Some(run) = refused else { return Ok(()) };
         let why = run.error.as_ref().map_or("", |error| &error.message);
         let state = Reason::RequestRefused
             .because(format!("Nothing ran, and it will be sent again. {why}"));
         let pause = back_off(Duration::from_secs(1), run.refusals, Duration::from_mins(5));
         let finished = run.finished_at.unwrap_or(run.started_at);
+        self.memory.may_be_cured = Some(false);
         let due = self.has_passed(finished, pause) && !self.is_paused(CallKind::Send);
         if due { Ok(()) } else { Err(state.into()) }
     }

@@ -26,6 +26,8 @@ pub struct Memory {
     pub(super) waiting_since: Option<Duration>,
     /// Since when a deletion has been in a hurry.
     pub(super) hurried_since: Option<Duration>,
+    /// While a refused run backs off: whether anything has changed meanwhile.
+    pub(super) may_be_cured: Option<bool>,
     pub(super) answer: Option<Box<Answer>>,
     /// The mark of the last row that the ledger took.
     pub(super) recorded: Option<String>,
@@ -132,6 +134,7 @@ impl Memory {
 
     /// Something changed that may have cured a fault, or someone asked to look again.
     pub fn look_again(&mut self) {
+        self.may_be_cured = self.may_be_cured.map(|_| true);
         if let Some(setback) = &mut self.setback {
             setback.until = Duration::ZERO;
         }
@@ -170,6 +173,7 @@ impl Memory {
             && self.permit.is_none()
             && self.waiting_since.is_none()
             && self.hurried_since.is_none()
+            && self.may_be_cured.is_none()
             && self.answer.is_none()
             && self.recorded.is_none()
             && self.consulted.is_none()

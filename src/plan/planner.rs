@@ -235,9 +235,9 @@ impl<'a> Planner<'a> {
         if self.wanted.is_none() && !self.memory.is_busy() && !self.has_run_under_way() {
             (self.memory.progress, self.memory.permit, self.memory.recorded) = (None, None, None);
             self.memory.consulted.take_if(|_| self.status.run.is_some());
-            self.memory
-                .setback
-                .take_if(|_| matches!(reason.health(), Health::Ready | Health::Stalled));
+            if matches!(reason.health(), Health::Ready | Health::Stalled) {
+                (self.memory.setback, self.memory.may_be_cured) = (None, None);
+            }
         }
     }
 

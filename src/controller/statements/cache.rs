@@ -15,7 +15,7 @@ use super::{
     links::{Link, Links},
     queue::{Lane, Queue},
     slots::{Seat, Slots},
-    stored::{Decoded, Origin, Stored, Summary, version},
+    stored::{Decoded, Origin, Stored, Summary, edit_stamp, version},
     story,
 };
 use crate::{
@@ -43,6 +43,7 @@ pub(super) struct Entry {
     pub local: Option<Arc<Mutex<Local>>>,
     uid: Box<str>,
     version: u64,
+    edits: u64,
     links: Box<[Link]>,
     summary: Summary,
     /// How often an input has moved, and at which count its digest was last found to be right.
@@ -68,7 +69,7 @@ impl Cache {
     pub fn account_changed(&self, account: &ObjectKey) {
         let state = self.state.lock();
         for key in state.links.to(&Link::Account(account.clone())) {
-            self.nudge(&state, key);
+            self.nudge(&state, key, true);
         }
     }
 
@@ -80,19 +81,20 @@ impl Cache {
     pub(super) fn put(&self, raw: &Raw<RemoteStatement>, origin: Origin) -> Option<Box<Entry>> {
         let key = ObjectKey::of(raw);
         let version = version(raw.metadata.resource_version.as_deref());
-        let mut replaces = false;
+        let (mut replaces, mut edited) = (false, false);
         if let Some(entry) = self.state.lock().entries.get_mut(&key) {
             if version == entry.version || version < entry.version && origin == Origin::Watch {
                 return None;
             }
             entry.suspect = version < entry.version;
+            edited = entry.edits != edit_stamp(&raw.metadata);
             replaces = !entry.suspect && raw.metadata.uid.as_deref() != Some(&entry.uid);
         }
         let earlier = replaces.then(|| self.remove(&key)).flatten();
         self.store(raw, origin);
         let state = self.state.lock();
         if let Some((key, _)) = state.entries.get_key_value(&key) {
-            self.nudge(&state, key);
+            self.nudge(&state, key, edited);
         }
         earlier
     }
@@ -122,6 +124,7 @@ impl Cache {
             local: same.and_then(|old| old.local.clone()),
             uid: uid.into(),
             version,
+            edits: edit_stamp(&raw.metadata),
             links: Link::all_of(&decoded.statement),
             summary: decoded.summary(),
             moves: same.map_or(0, |old| old.moves),
@@ -232,9 +235,10 @@ impl Cache {
         suspected.then(|| state.cycle_through(key)).flatten().map_or(obstacle, Dependencies::Cycle)
     }
 
-    /// Wakes a statement after a change that may have cured a fault.
-    fn nudge(&self, state: &State, key: &Key) {
-        if let Some(local) = state.entries.get(key).and_then(|entry| entry.local.as_ref()) {
+    /// Wakes a statement. A write of its status cures nothing, and must not end a back-off.
+    fn nudge(&self, state: &State, key: &Key, may_cure: bool) {
+        let entry = state.entries.get(key).filter(|_| may_cure);
+        if let Some(local) = entry.and_then(|entry| entry.local.as_ref()) {
             local.lock().memory.look_again();
         }
         let running = matches!(state.slots.seat(key), Some((_, Seat::Running)));

@@ -1,8 +1,8 @@
 //! A statement as the cache keeps it: JSON text, far smaller than the decoded object.
 
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 
-use kube::ResourceExt;
+use kube::{ResourceExt, api::ObjectMeta};
 use serde_json::value::RawValue;
 
 use crate::{
@@ -90,7 +90,7 @@ impl Decoded {
     }
 
     fn from_parts(
-        metadata: kube::api::ObjectMeta,
+        metadata: ObjectMeta,
         spec: Option<&RawValue>,
         status: Option<&RawValue>,
     ) -> Self {
@@ -123,7 +123,7 @@ impl Decoded {
             in_cycle: State::of(&status.conditions)
                 .is_some_and(|it| it.reason == Reason::DependencyCycle),
             unknown: run.is_some_and(|run| run.ended(Outcome::Unknown)),
-            result_stamp: BuildHasherDefault::<DefaultHasher>::default().hash_one(result),
+            result_stamp: stamp(result),
         }
     }
 }
@@ -131,4 +131,13 @@ impl Decoded {
 /// A `resourceVersion` as a number. Those of one kind of object can be compared.
 pub fn version(text: Option<&str>) -> u64 {
     text.and_then(|text| text.parse().ok()).unwrap_or_default()
+}
+
+/// Changes when someone edits the spec or an annotation.
+pub fn edit_stamp(metadata: &ObjectMeta) -> u64 {
+    stamp((metadata.generation, &metadata.annotations))
+}
+
+fn stamp(value: impl Hash) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(value)
 }
