@@ -5,12 +5,13 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use super::{
-    Content,
+    Content, Source,
     access::Launch,
     action::CallKind,
     follow::running,
     memory::back_off,
     planner::{Flow, Planner, Stop},
+    sources,
 };
 use crate::{
     api::{ObjectKey, Outcome, Reason, Run, Secrecy, Target, Trigger, keys},
@@ -84,6 +85,8 @@ impl Planner<'_> {
         let retries = last
             .filter(|_| trigger == Trigger::Retry)
             .map(|run| run.retries + u32::from(unsent.is_none()));
+        // Also for `onDelete`, whose errors may quote what the statement stored.
+        let reads_secret = sources(self.spec).iter().any(|it| matches!(it, Source::Secret(_)));
         let writes_secret = self.spec.results.to_secret.as_ref().map(|_| Secrecy::Output);
         Run {
             id: Digest::new("run")
@@ -100,7 +103,7 @@ impl Planner<'_> {
             token_now: self.annotation(keys::RUN_NOW).map(str::to_owned),
             retries: retries.unwrap_or_default(),
             refusals: unsent.map_or(0, |run| run.refusals + 1),
-            secrecy: content.uses_secret().then_some(Secrecy::Input).or(writes_secret),
+            secrecy: reads_secret.then_some(Secrecy::Input).or(writes_secret),
             target,
             started_at: self.next_moment(),
             ..Run::default()
