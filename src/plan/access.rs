@@ -1,42 +1,28 @@
-//! Whether SQL may go to an account, and whether that account is still the one a run went to.
+//! Whether SQL may go to an account.
 
 use std::time::Duration;
 
 use kube::core::{Selector, SelectorExt};
 
 use super::{
-    AccountView, Content, Dependencies,
-    planner::{Flow, Planner, Stop},
+    AccountView, Content,
+    planner::{Flow, Planner},
     settings::Session,
 };
 use crate::{
-    api::{Approval, Identity, ObjectKey, Reason, Share, State, Target, keys},
+    api::{Identity, ObjectKey, Reason, Share, State, Target, keys},
     auth::hosts::host_is_pinned_out,
     snowflake::Context,
-    sql::{
-        Name,
-        digest::{Digest, canonical},
-    },
+    sql::Name,
 };
 
 /// Namespaces are not watched, so a refusal that rests on their labels is looked at this often.
 const RECHECK_LABELS: Duration = Duration::from_secs(10);
-/// A dependency is confirmed within moments, unless statements read each other's rows in a circle.
-const CONFIRM_WITHIN: Duration = Duration::from_secs(30);
 
 /// Where SQL would go if it were sent now.
 pub(super) struct Launch {
     pub target: Target,
     pub timeout: Option<Duration>,
-}
-
-/// How a run's account can be reached.
-pub(super) enum Reach {
-    Same,
-    /// Not at the moment, for this reason.
-    Later(String),
-    /// The RemoteAccount now means another account or user.
-    Elsewhere(String),
 }
 
 impl<'a> Planner<'a> {
@@ -125,85 +111,6 @@ impl<'a> Planner<'a> {
         share.namespaces.contains(&self.key.namespace)
             || selector.zip(self.world.namespace).is_some_and(|(it, ns)| it.matches(&ns.labels))
     }
-
-    /// What a person must approve, if the account asks for that.
-    pub fn approval_digest(&self, account: &AccountView, content: &Content) -> Option<String> {
-        let needed = match account.spec.approval {
-            Approval::Never => false,
-            Approval::Destructive => content.is_destructive(),
-            Approval::Always => true,
-        };
-        needed.then(|| {
-            Digest::new("approval")
-                .optional(
-                    self.status.digest.as_deref().or(self.status.last_applied_digest.as_deref()),
-                )
-                .optional(session(account, content).context.role.as_deref())
-                .optional(self.spec.unless.as_ref().map(|it| canonical(&it.sql)).as_deref())
-                .optional(self.spec.on_delete.as_ref().map(|it| canonical(&it.sql)).as_deref())
-                .finish()
-        })
-    }
-
-    fn approved(&mut self, account: &AccountView, content: &Content) -> Flow {
-        let Some(digest) = self.approval_digest(account, content) else { return Ok(()) };
-        let approved = self.annotation(keys::APPROVE) == Some(&digest);
-        let digest = self.status.approval_digest.insert(digest);
-        if approved {
-            return Ok(());
-        }
-        let message = format!(
-            "The account asks for approval. Read the SQL, then set the annotation {}={digest}",
-            keys::APPROVE
-        );
-        Err(Reason::AwaitingApproval.because(message).into())
-    }
-
-    pub fn dependencies_met(&self) -> Flow {
-        let waiting =
-            |why: String| Reason::DependencyNotReady.because(format!("Waiting for {why}."));
-        let unmet = |name| waiting(format!("RemoteStatement {name} to be applied"));
-        Err(match self.world.dependencies {
-            Dependencies::Met => return Ok(()),
-            Dependencies::Missing(name) => {
-                waiting(format!("RemoteStatement {name}, which does not exist. Create it")).into()
-            }
-            Dependencies::Unmet(name) => unmet(name).into(),
-            Dependencies::Unconfirmed(name) => {
-                Stop { state: unmet(name), patience: Some(CONFIRM_WITHIN) }
-            }
-            Dependencies::Cycle(names) => {
-                let message = format!("Remove one link of this cycle: {}", names.join(" -> "));
-                Reason::DependencyCycle.because(message).into()
-            }
-        })
-    }
-
-    pub fn reach(&self, target: &Target) -> Reach {
-        let key = &target.account_ref;
-        let Some(account) = self.account(key) else {
-            let given_up = *key != self.account_key() && !self.is_deleting();
-            return if given_up {
-                Reach::Elsewhere(missing(key))
-            } else {
-                Reach::Later(missing(key))
-            };
-        };
-        let Some(url) = &account.url else { return Reach::Later(not_ready(key, account)) };
-        if *url == target.url && account.identity.as_ref().is_none_or(|it| is_target(it, target)) {
-            return Reach::Same;
-        }
-        Reach::Elsewhere(moved(target))
-    }
-}
-
-pub(super) fn is_target(identity: &Identity, target: &Target) -> bool {
-    identity.account == target.account && identity.user == target.user
-}
-
-pub(super) fn moved(target: &Target) -> String {
-    let Target { account_ref, user, url, .. } = target;
-    format!("RemoteAccount {account_ref} no longer signs in as {user} at {url}.")
 }
 
 pub(super) fn context_of(target: &Target) -> Context {
@@ -223,7 +130,7 @@ pub(super) fn ready<'a>(
         .ok_or_else(|| Reason::AccountNotReady.because(not_ready(key, account)))
 }
 
-fn session(account: &AccountView, content: &Content) -> Session {
+pub(super) fn session(account: &AccountView, content: &Content) -> Session {
     // Defaults that do not parse keep the account from being Ready.
     content.session.or(Session::parse(&account.spec.defaults).unwrap_or_default())
 }

@@ -7,9 +7,10 @@ use kube::ResourceExt;
 
 use super::{
     Action, Content, Release, Skipped, Step,
-    access::{Launch, moved},
+    access::Launch,
     outcome::error_of,
     planner::{Flow, Planner, Stop},
+    reach::moved,
     verdict,
 };
 use crate::api::{

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use super::{
     Content, OutputState, Reading,
-    access::Reach,
     action::CallKind,
     planner::{Flow, Planner},
+    reach::Reach,
 };
 use crate::api::{Delivery, Outcome, Reason, Run, Secrecy, State, Trigger, keys};
 

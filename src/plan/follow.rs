@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use super::{
     Call, Reading,
-    access::Reach,
     action::CallKind,
     planner::{Flow, Planner, Stop},
+    reach::Reach,
 };
 use crate::{
     api::{Outcome, Reason, Run, State, Trigger, keys},

@@ -7,10 +7,10 @@
 //!
 //! | Stage | Files |
 //! |---|---|
-//! | See the run under way to its end | `follow`, `send`, `recover`, `outcome` |
+//! | See the run under way to its end | `follow`, `send`, `recover`, `reach`, `outcome` |
 //! | Bring the ledger and status into step | `ledger` |
-//! | Find what asks for a run | `trigger`, `unless` |
-//! | Check that it may start, and claim it | `access`, `claim` |
+//! | Find what asks for a run | `trigger`, `token`, `timetable`, `unless` |
+//! | Check that it may start, and claim it | `access`, `approval`, `order`, `claim` |
 //! | Otherwise, report how things stand | `deliver`, `verdict` |
 //! | On deletion, in place of the last three | `delete` |
 
@@ -18,6 +18,7 @@ mod access;
 pub mod account;
 pub mod account_spec;
 mod action;
+mod approval;
 mod claim;
 mod content;
 mod delete;
@@ -27,9 +28,11 @@ mod harvest;
 mod input;
 mod ledger;
 mod memory;
+mod order;
 mod outcome;
 mod planner;
 mod preview;
+mod reach;
 mod recover;
 pub mod schedule;
 mod send;
@@ -37,6 +40,8 @@ mod settings;
 #[cfg(test)]
 mod stored_formats;
 pub mod table;
+mod timetable;
+mod token;
 mod trigger;
 mod unless;
 mod verdict;

@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use super::{
     Call,
-    access::{Reach, context_of, is_target, moved},
+    access::context_of,
     action::CallKind,
     follow::running,
     memory::Doubt,
     planner::{Flow, Planner, Stop},
+    reach::{Reach, is_target, moved},
 };
 use crate::{
     api::{Reason, Recovery, Run, SendRecord},

@@ -1,20 +1,14 @@
 //! What asks for a run.
 
-use std::time::Duration;
-
-use jiff::Timestamp;
-
 use super::{
     Content,
     planner::{Flow, Planner, Stop},
     verdict,
 };
 use crate::{
-    api::{Outcome, Reason, Run, RunPolicy, ScheduleStatus, Trigger, UnlessState, keys},
+    api::{Outcome, Reason, Run, RunPolicy, Trigger, UnlessState, keys},
     sql,
 };
-
-const CLOCK_SKEW: Duration = Duration::from_secs(10);
 
 impl<'a> Planner<'a> {
     /// The trigger that should start a run now, with dependencies and `unless` taken into account.
@@ -161,72 +155,5 @@ impl<'a> Planner<'a> {
             self.status.last_attempted_digest.take_if(|attempted| *attempted != content.digest);
         }
         Ok(())
-    }
-
-    /// Tokens that were there at creation, or that an earlier run has had, ask for nothing.
-    pub fn observe_tokens(&mut self) {
-        let is_new = self.is_new();
-        self.echo_tokens(|runs, token| is_new || runs.contains(&Some(token)));
-    }
-
-    /// Echoes each token that is `handled`, given the tokens of its kind that past runs have had.
-    fn echo_tokens(&mut self, handled: impl Fn(&[Option<&str>], &str) -> bool) {
-        let (token, token_now) = (self.annotation(keys::RUN), self.annotation(keys::RUN_NOW));
-        let status = &mut self.status;
-        let runs = || status.run.iter().chain(&status.history);
-        let echo = |token: Option<&str>, of: fn(&Run) -> Option<&str>| {
-            token
-                .filter(|token| handled(&runs().map(of).collect::<Vec<_>>(), token))
-                .map(str::to_owned)
-        };
-        let echoes = (
-            echo(token, |run| run.token.as_deref()),
-            echo(token_now, |run| run.token_now.as_deref()),
-        );
-        status.last_handled_run = echoes.0.or(status.last_handled_run.take());
-        status.last_handled_run_now = echoes.1.or(status.last_handled_run_now.take());
-    }
-
-    fn is_requested(&self) -> bool {
-        let is_fresh = |key, handled: &Option<String>| {
-            self.annotation(key).is_some_and(|token| Some(token) != handled.as_deref())
-        };
-        is_fresh(keys::RUN, &self.status.last_handled_run)
-            || is_fresh(keys::RUN_NOW, &self.status.last_handled_run_now)
-    }
-
-    /// Notes when the schedule was last edited, as slots before that do not count.
-    pub fn observe_schedule(&mut self) {
-        let zone = self.spec.time_zone.as_deref().unwrap_or("UTC");
-        let spelling = self.spec.schedule.as_ref().map(|schedule| format!("{schedule} {zone}"));
-        if spelling.as_ref() != self.status.schedule.as_ref().map(|it| &it.spelling) {
-            let created = self.statement.metadata.creation_timestamp.as_ref().map(|time| time.0);
-            let since = created.filter(|_| self.generation() == 1).unwrap_or(self.world.now.wall);
-            self.status.schedule = spelling.map(|spelling| ScheduleStatus { spelling, since });
-        }
-    }
-
-    /// The latest slot that has come and has not been acted on. Also arranges to wake for the next.
-    pub fn due_slot(&mut self, content: &Content) -> Option<Timestamp> {
-        let (schedule, now) = (content.timing.schedule.as_ref()?, self.world.now.wall);
-        self.status.next_run_at = schedule.next_after(now);
-        if let Some(next) = self.status.next_run_at {
-            let left = next.duration_since(now).unsigned_abs();
-            self.wake_in(left);
-            // An operator whose clock is ahead has moved on already. Writing it back would be a fight.
-            let stored =
-                self.statement.status.as_ref().filter(|it| it.schedule == self.status.schedule);
-            let ahead = stored.and_then(|it| it.next_run_at).filter(|_| left < CLOCK_SKEW);
-            self.status.next_run_at = ahead.max(Some(next));
-        }
-        let floor =
-            self.status.schedule.as_ref().map(|it| it.since).max(self.status.last_schedule_time);
-        schedule
-            .latest_until(now)
-            .filter(|slot| Some(*slot) > floor && self.is_in_time(content, *slot))
-    }
-
-    fn is_in_time(&self, content: &Content, slot: Timestamp) -> bool {
-        content.timing.starting_deadline.is_none_or(|deadline| self.age_of(slot) <= deadline)
     }
 }
