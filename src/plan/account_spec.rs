@@ -7,6 +7,7 @@ use std::{fmt::Display, time::Duration};
 use kube::core::Selector;
 use url::Url;
 
+use super::settings::{self, Session, duration};
 use crate::{
     api::{self, Reason, RemoteAccountSpec, State, keys},
     auth::{
@@ -18,9 +19,6 @@ use crate::{
 };
 
 const DEFAULT_INTERVAL: Duration = Duration::from_mins(10);
-const SHORTEST_DURATION: Duration = Duration::from_secs(1);
-/// Snowflake lets no statement run for longer.
-const LONGEST_TIMEOUT: Duration = Duration::from_hours(168);
 
 /// The hosts that get an account's credential, or a token made from it. All of them are allowed.
 #[derive(Clone, Debug, PartialEq)]
@@ -89,20 +87,7 @@ impl Settings {
     /// of its statements.
     pub fn of(spec: &RemoteAccountSpec) -> Result<Self, State> {
         let defaults = &spec.defaults;
-        let stored = |field: &str, text: &Option<String>| {
-            let parsed = text.as_deref().map(Name::parse).transpose();
-            let name = parsed.map_err(|error| invalid(&format!("defaults.{field}"), error))?;
-            Ok::<_, State>(name.map(|name| name.as_str().to_owned()))
-        };
-        let context = Context {
-            role: stored("role", &defaults.role)?,
-            warehouse: stored("warehouse", &defaults.warehouse)?,
-            database: stored("database", &defaults.database)?,
-            schema: stored("schema", &defaults.schema)?,
-        };
-        if duration("defaults.timeout", defaults.timeout.as_ref())? > Some(LONGEST_TIMEOUT) {
-            return Err(invalid("defaults.timeout", "must be at most 168h, Snowflake's limit"));
-        }
+        let context = Session::parse(defaults).map_err(|it| within("spec.defaults.", &it))?.context;
         check_roles("allowedRoles", &spec.allowed_roles)?;
         for (index, share) in spec.shared_with.iter().enumerate() {
             check_roles(&format!("sharedWith[{index}].roles"), &share.roles)?;
@@ -114,15 +99,9 @@ impl Settings {
             Some(ledger) => Some((full_name(&ledger.table, defaults)?, ledger.scope.clone())),
             None => None,
         };
-        let interval = duration("interval", spec.interval.as_ref())?.unwrap_or(DEFAULT_INTERVAL);
+        let interval =
+            duration("spec.interval", spec.interval.as_ref())?.unwrap_or(DEFAULT_INTERVAL);
         Ok(Self { context, ledger, interval })
-    }
-}
-
-fn duration(field: &str, text: Option<&api::DurationText>) -> Result<Option<Duration>, State> {
-    match text.map(api::DurationText::parse).transpose() {
-        Ok(Some(short)) if short < SHORTEST_DURATION => Err(invalid(field, "must be at least 1s")),
-        parsed => parsed.map_err(|error| invalid(field, error)),
     }
 }
 
@@ -150,7 +129,11 @@ fn full_name(table: &str, defaults: &api::Context) -> Result<QualifiedName, Stat
 }
 
 fn invalid(field: &str, problem: impl Display) -> State {
-    Reason::InvalidSpec.because(format!("spec.{field}: {problem}"))
+    settings::invalid(format_args!("spec.{field}"), problem)
+}
+
+fn within(parent: &str, invalid: &State) -> State {
+    invalid.reason.because(format!("{parent}{}", invalid.message))
 }
 
 #[cfg(test)]

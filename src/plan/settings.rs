@@ -87,7 +87,10 @@ impl Timing {
     }
 }
 
-fn duration(field: &str, text: Option<&DurationText>) -> Result<Option<Duration>, State> {
+pub(super) fn duration(
+    field: &str,
+    text: Option<&DurationText>,
+) -> Result<Option<Duration>, State> {
     match text.map(DurationText::parse).transpose().map_err(|error| invalid(field, error))? {
         Some(short) if short < Duration::from_secs(1) => Err(invalid(field, "make it at least 1s")),
         duration => Ok(duration),
