@@ -95,6 +95,26 @@ async fn a_wrong_client_secret_is_explained_by_the_providers_code() {
 }
 
 #[tokio::test]
+async fn a_wrong_key_under_fifty_statements_locks_nobody_out() {
+    let t = Fixture::new().await;
+    t.sandbox.configure(|settings| settings.lock_out = true);
+    let keys = t.sandbox.credentials();
+    t.operator.kill();
+    t.account("prod", Credential::KeyPair, json!({})).await;
+    t.secret("prod", Some("credential"), &[("key", &keys.client_private_key)]).await;
+    for number in 0..50 {
+        t.statement(&format!("s{number}"), json!({"sql": "SELECT 1"})).await;
+    }
+    t.operator.start().await;
+    t.wait_for("racct/prod", "AuthenticationFailed").await;
+    t.wait_for("s49", "AccountNotReady").await;
+    assert!((1..=4).contains(&t.sandbox.refused_sign_ins().len()));
+
+    t.secret("prod", Some("credential"), &[("key", &keys.private_key)]).await;
+    t.wait_for("s49", "Succeeded").await;
+}
+
+#[tokio::test]
 async fn a_clock_that_is_off_is_named() {
     let t = Fixture::new().await;
     t.sandbox.configure(|settings| settings.clock_skew = SignedDuration::from_mins(20));
