@@ -162,8 +162,11 @@ impl Sim<'_> {
             None => Seen::Running,
             Some(Err(failure)) => Seen::Failed(failure),
             Some(Ok(())) => {
+                let row_count = u64::from(!execution.sql.ends_with("(1)"));
                 self.publish(caller, reading);
-                Seen::Succeeded(Ok(Harvester::new(reading.clone()).finish(&Summary::default()).0))
+                Seen::Succeeded(Ok(Harvester::new(reading.clone())
+                    .finish(&Summary { row_count, ..Summary::default() })
+                    .0))
             }
         })
     }

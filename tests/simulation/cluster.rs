@@ -1,17 +1,18 @@
 //! The API server: versioned objects, conditional writes, finalizers.
 
-use std::rc::Rc;
+use std::{fmt::Display, rc::Rc};
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use kube::ResourceExt;
 use remotesql::api::{
-    AccountRef, KeyRef, OnDelete, Output, RemoteStatement, RemoteStatementSpec, Results, Retry,
-    Run, StatementRef, TextSource, Unless,
+    AccountRef, DurationText, Expect, KeyRef, OnDelete, Output, RemoteStatement,
+    RemoteStatementSpec, Results, Retry, Run, StatementRef, TextSource, Unless, Value, ValueSource,
+    Variable, VariableType, format_duration,
 };
 
 use crate::{
     account::Login,
-    script::{Script, Shape},
+    script::{STARTING_DEADLINE, Script, Shape},
     sim::Sim,
 };
 
@@ -35,6 +36,8 @@ pub struct Cluster {
     pub git: Vec<RemoteStatement>,
     /// Each output's owner and mark.
     pub outputs: Vec<Option<(String, String)>>,
+    /// Whether each one's namespace is going.
+    pub terminating: Vec<bool>,
     pub login: Login,
 }
 
@@ -45,6 +48,7 @@ impl Cluster {
         Self {
             slots: vec![Slot::default(); git.len()],
             outputs: vec![None; git.len()],
+            terminating: vec![false; git.len()],
             git,
             login: Login::default(),
         }
@@ -67,6 +71,7 @@ impl Sim<'_> {
         object.metadata.uid = Some(format!("{index}-{}", self.cluster.slots[index].version));
         object.metadata.generation = Some(1);
         object.metadata.creation_timestamp = Some(Time(self.wall(0)));
+        self.cluster.terminating[index] = false;
         self.judge_creation(index);
         self.store(index, Some(object));
     }
@@ -106,7 +111,7 @@ impl Sim<'_> {
 }
 
 /// The text that a version of a statement's SQL has. The account reads the numbers back.
-pub fn sql(index: usize, version: u8) -> String {
+pub fn sql(index: usize, version: impl Display) -> String {
     format!("CALL s{index}({version})")
 }
 
@@ -120,13 +125,25 @@ pub fn config_map_key() -> KeyRef {
 
 fn manifest(index: usize, shape: &Shape) -> RemoteStatement {
     let account = if shape.on_broken_account { "broken" } else { "prod" };
+    let variable = (shape.from_config_map && shape.as_variable).then(|| {
+        let from =
+            ValueSource { config_map_key_ref: Some(config_map_key()), ..ValueSource::default() };
+        let value = Value { value_from: Some(from), ..Value::default() };
+        Variable { name: "version".into(), kind: VariableType::Number, value }
+    });
+    let template = variable.as_ref().map(|_| sql(index, "<% version %>"));
     let spec = RemoteStatementSpec {
         account_ref: AccountRef { name: account.into(), namespace: None },
-        sql: (!shape.from_config_map).then(|| sql(index, 0)),
-        sql_from: (shape.from_config_map).then(|| TextSource {
+        sql: (!shape.from_config_map).then(|| sql(index, 0)).or(template),
+        sql_from: (shape.from_config_map && !shape.as_variable).then(|| TextSource {
             config_map_key_ref: Some(config_map_key()),
             secret_key_ref: None,
         }),
+        variables: variable.into_iter().collect(),
+        expect: shape.expects_rows.then_some(Expect::SomeRows),
+        starting_deadline: shape
+            .scheduled
+            .then(|| DurationText(format_duration(STARTING_DEADLINE))),
         run_policy: shape.policy,
         schedule: shape.scheduled.then(|| "@every 45s".into()),
         unless: shape

@@ -3,6 +3,7 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     fmt,
+    time::Duration,
 };
 
 use jiff::Timestamp;
@@ -19,7 +20,7 @@ use remotesql::{
 use crate::{
     account::{Caller, Login},
     cluster::{run_of, sql},
-    script::{History, Script},
+    script::{History, STARTING_DEADLINE, Script},
     sim::{Checked, Sim},
 };
 
@@ -176,6 +177,12 @@ impl Sim<'_> {
             (run.trigger == Trigger::Delete) == before.metadata.deletion_timestamp.is_some(),
             "the wrong SQL for a deletion"
         );
+        require!(!self.cluster.terminating[index], "a run began in a namespace that is going");
+        // The write may have stalled, so this goes by the operator's own clock.
+        let late = status
+            .last_schedule_time
+            .is_some_and(|slot| run.started_at > slot + STARTING_DEADLINE + Duration::from_secs(5));
+        require!(run.trigger != Trigger::Schedule || !late, "a slot ran after its deadline");
         let approved = status.approval_digest.is_some()
             && status.approval_digest.as_ref() == before.annotations().get(keys::APPROVE);
         require!(approved || !self.script.approval, "a run began without approval");
@@ -259,7 +266,7 @@ impl Sim<'_> {
         );
 
         record.requests.extend((claim.wanted != request.sql).then_some(claim.at));
-        record.retries = if claim.run.trigger == Trigger::Retry { record.retries + 1 } else { 0 };
+        record.retries = if is_retry && !requested { record.retries + 1 } else { 0 };
         record.last_slot = record.last_slot.max(claim.slot);
         Ok(())
     }
@@ -321,6 +328,8 @@ impl Sim<'_> {
         let shown = run_of(statement).filter(|run| {
             run.ended(Outcome::Succeeded) && Some(&run.digest) == status.digest.as_ref()
         });
+        let has_no_rows = shape.expects_rows && wanted.ends_with("(1)");
+        require!(!has_no_rows || shown.is_none(), "s{index} is Ready, but its check failed");
         let is_published = |run: &Run| {
             self.cluster.outputs[index].as_ref().is_some_and(|(_, mark)| mark.contains(&run.id))
         };
@@ -384,7 +393,8 @@ impl Tally {
 
     pub fn assert_everything_was_tried(&self) {
         let expected = "crashes faults executions resends clean-ups Recovering OutcomeUnknown RequestRefused Adopted \
-                        Retrying AlreadySatisfied Modified Scheduled AwaitingApproval DependencyNotReady Deleting";
+                        Retrying AlreadySatisfied Modified Scheduled AwaitingApproval DependencyNotReady Deleting \
+                        ExpectationFailed Queued";
         let missing: Vec<_> = expected.split_whitespace().filter(|what| !self.has(what)).collect();
         assert!(missing.is_empty(), "no seed reached {missing:?}");
     }

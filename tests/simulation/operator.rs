@@ -40,7 +40,8 @@ struct Known {
     memory: Memory,
     content: Option<Rc<Result<Content, State>>>,
     inputs_are_live: bool,
-    has_slot: bool,
+    /// When its turn in the account's queue comes.
+    slot_from: Option<u64>,
     /// Only the latest timer counts.
     timer: u64,
     /// Likewise the latest call.
@@ -247,7 +248,7 @@ impl Sim<'_> {
             };
             let Step { action, wake, queued } = self.plan(id, index, &statement);
             let known = &mut self.operators[id].statements[index];
-            known.has_slot &= queued;
+            known.slot_from.take_if(|_| !queued);
             known.timer += 1;
             let (version, timer) = (known.slot.version, Some(known.timer));
             match action {
@@ -257,7 +258,13 @@ impl Sim<'_> {
                     }
                     return Ok(());
                 }
-                Some(Action::TakeSlot { .. }) => known.has_slot = true,
+                Some(Action::TakeSlot { .. }) => {
+                    let wait = if self.rng.u8(..12) == 0 { self.rng.u64(1..8_000) } else { 0 };
+                    known.slot_from = Some(self.now + wait);
+                    if wait > 0 {
+                        self.later(id, wait, Work::Pass { index, timer: None });
+                    }
+                }
                 Some(Action::RereadInputs) => {
                     known.see_input(&self.cluster.slots[index]);
                     known.inputs_are_live = true;
@@ -290,7 +297,13 @@ impl Sim<'_> {
         };
         let known = &mut operator.statements[index];
         let content = known.content.get_or_insert_with(|| {
-            let input = Input::from_config_map(sql(index, known.slot.sql).as_bytes());
+            let version = known.slot.sql;
+            let text = if statement.spec.variables.is_empty() {
+                sql(index, version)
+            } else {
+                version.to_string()
+            };
+            let input = Input::from_config_map(text.as_bytes());
             let inputs = Inputs::from([(Source::ConfigMap(config_map_key()), input)]);
             Content::compile(&ObjectKey::of(statement), &statement.spec, &inputs).into()
         });
@@ -310,12 +323,16 @@ impl Sim<'_> {
             content,
             cleanup: cleanup.as_ref(),
             dependencies: &dependencies,
-            namespace: Some(&Namespace::default()),
+            namespace: Some(&Namespace {
+                terminating: self.cluster.terminating[index],
+                ..Namespace::default()
+            }),
             output: &self.cluster.outputs[index]
                 .clone()
                 .map_or(OutputState::Absent, |(_, it)| OutputState::Written(it)),
-            inputs_are_live: known.inputs_are_live || statement.spec.sql_from.is_none(),
-            slot: known.has_slot.then_some((&account, true)),
+            inputs_are_live: known.inputs_are_live
+                || !self.script.statements[index].from_config_map,
+            slot: known.slot_from.map(|from| (&account, from <= self.now)),
         };
         plan(statement, &world, &mut known.memory)
     }

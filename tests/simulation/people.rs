@@ -77,7 +77,9 @@ impl Sim<'_> {
                 keys::ADOPT,
                 object.and_then(|it| it.status.as_ref()?.digest.clone()),
             ),
-            Act::Delete | Act::Abandon => {
+            Act::Delete | Act::Abandon | Act::DeleteNamespace => {
+                let untouched = object.is_some_and(|it| it.metadata.deletion_timestamp.is_none());
+                self.cluster.terminating[index] |= untouched && matches!(act, Act::DeleteNamespace);
                 self.annotate(
                     index,
                     keys::ABANDON,
@@ -111,7 +113,9 @@ impl Sim<'_> {
         }
         (slot.sql, slot.sql_version) = (version, slot.sql_version + 1);
         self.judge.ask_for_run(index, self.now);
-        self.apply(index, |it| it.spec.sql = it.spec.sql.as_ref().map(|_| sql(index, version)));
+        if !self.script.statements[index].from_config_map {
+            self.apply(index, |it| it.spec.sql = Some(sql(index, version)));
+        }
         self.announce(index);
     }
 

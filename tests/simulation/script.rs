@@ -5,6 +5,7 @@ use std::{fmt, time::Duration};
 use fastrand::Rng;
 use remotesql::api::{Recovery, RunPolicy};
 
+pub const STARTING_DEADLINE: Duration = Duration::from_secs(20);
 pub const RECOVERY_DELAY: Duration = Duration::from_secs(30);
 /// The protocol trusts a send to arrive and show in the history within two thirds of the delay.
 pub const SLOWEST_SEND_MS: u64 = 5_000;
@@ -41,6 +42,10 @@ pub struct Shape {
     pub unless: bool,
     pub on_delete: bool,
     pub output: bool,
+    /// Version 1 of its SQL then fails the check.
+    pub expects_rows: bool,
+    /// The ConfigMap holds a variable, not the SQL.
+    pub as_variable: bool,
     pub depends_on_first: bool,
     /// Its account signs in, and then fails every request for good.
     pub on_broken_account: bool,
@@ -79,6 +84,8 @@ pub enum Act {
     Adopt,
     Delete,
     Abandon,
+    /// Deletes it as part of its namespace.
+    DeleteNamespace,
     /// Applies it from Git again, if it is gone.
     Create,
     /// Undoes its work behind its back.
@@ -130,7 +137,7 @@ impl Script {
             at += rng.u64(..pause);
             let event = Event::generate(rng, count, operators);
             events.push((at, event));
-            if let Event::Act(index, Act::Delete | Act::Abandon) = event {
+            if let Event::Act(index, Act::Delete | Act::Abandon | Act::DeleteNamespace) = event {
                 at += rng.u64(..45_000);
                 events.push((at, Event::Act(index, Act::Create)));
             }
@@ -180,6 +187,8 @@ impl Shape {
             unless: rng.u8(..6) == 0,
             on_delete: rng.u8(..4) == 0,
             output: rng.u8(..6) == 0,
+            expects_rows: rng.u8(..8) == 0,
+            as_variable: rng.bool(),
             depends_on_first: index > 0 && rng.bool(),
             on_broken_account,
         }
@@ -201,9 +210,17 @@ impl Event {
             24 => Act::Suspend(rng.bool()),
             25 => Act::Cancel,
             26..28 => Act::Drift,
-            _ => {
-                pick(rng, &[Act::EditRole, Act::Relabel, Act::Adopt, Act::Abandon, Act::LoseOutput])
-            }
+            _ => pick(
+                rng,
+                &[
+                    Act::EditRole,
+                    Act::Relabel,
+                    Act::Adopt,
+                    Act::Abandon,
+                    Act::DeleteNamespace,
+                    Act::LoseOutput,
+                ],
+            ),
         };
         Self::Act(rng.usize(..statements), act)
     }
