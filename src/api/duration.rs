@@ -17,7 +17,9 @@ pub struct InvalidDuration(String);
 
 /// Reads a duration as Kubernetes spells it.
 pub fn parse_duration(text: &str) -> Result<Duration, InvalidDuration> {
-    let parsed = text.parse::<kube::core::Duration>().ok().filter(|parsed| !parsed.is_negative());
+    // kube reads no text at all as zero.
+    let parsed = text.parse::<kube::core::Duration>().ok();
+    let parsed = parsed.filter(|parsed| !parsed.is_negative() && !text.is_empty());
     parsed.map(Duration::from).ok_or_else(|| InvalidDuration(text.to_owned()))
 }
 
