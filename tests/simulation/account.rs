@@ -1,16 +1,17 @@
 //! Snowflake at its harshest: it recognises no repeated request, and its history lags.
 
 use remotesql::{
-    api::{Identity, Outcome, RunError},
-    plan::{Call, Harvester, Reading, Reply, Seen},
+    api::{Column, Identity, Outcome, RunError},
+    plan::{Call, Harvest, Harvester, Reading, Reply, Seen},
     snowflake::{
-        Failure, Fault, FaultKind, Request, Submitted, Summary,
+        Failure, Fault, FaultKind, Request, RowSink, Submitted, Summary,
         history::{Finding, Verdict},
         ledger::Entry,
     },
 };
 
 use crate::{
+    manifest::CLAIMED,
     script::{History, pick},
     sim::{Checked, Sim},
 };
@@ -53,10 +54,33 @@ pub struct Snowflake {
     ledger: Vec<(u8, Entry)>,
 }
 
+/// A request with its bindings in place.
+pub struct Received {
+    pub run_id: String,
+    pub sql: String,
+    /// The value of the other statement's cell.
+    pub cell: Option<u64>,
+}
+
+impl Received {
+    fn new(request: &Request) -> Self {
+        let bindings = serde_json::to_value(&request.bindings).unwrap();
+        let mut values =
+            bindings.as_array().unwrap().iter().map(|it| it["value"].as_str().unwrap());
+        let version = request.sql.contains('?').then(|| values.next()).flatten();
+        Self {
+            run_id: request.id.clone(),
+            sql: request.sql.replace('?', version.unwrap_or_default()),
+            cell: values.next().map(|value| value.parse().unwrap()),
+        }
+    }
+}
+
 pub struct Execution {
     pub statement: usize,
     pub run_id: String,
     pub sql: String,
+    pub cell: Option<u64>,
     pub outcome: Outcome,
     pub ends: u64,
     pub expired: bool,
@@ -68,7 +92,8 @@ pub struct Execution {
 
 impl Execution {
     fn end(&self, now: u64) -> Option<Result<(), Failure>> {
-        let failure = || Failure { outcome: self.outcome, error: RunError::default() };
+        let error = || RunError { message: format!("{} failed", self.sql), ..RunError::default() };
+        let failure = || Failure { outcome: self.outcome, error: error() };
         (self.ends <= now)
             .then(|| if self.outcome == Outcome::Succeeded { Ok(()) } else { Err(failure()) })
     }
@@ -82,7 +107,9 @@ impl Sim<'_> {
     pub fn answer(&mut self, caller: &Caller, call: &Call) -> Checked<Reply> {
         let (now, url) = (self.now, caller.login.url);
         Ok(match call {
-            Call::Send { request, .. } => Reply::Send(self.execute(caller, request)?),
+            Call::Send { request, .. } => {
+                Reply::Send(self.execute(caller, Received::new(request))?)
+            }
             Call::Poll { handle, reading, .. } => {
                 Reply::Poll(Ok(self.poll(caller, handle, reading)?))
             }
@@ -110,6 +137,7 @@ impl Sim<'_> {
                     .any(|it| it.statement == caller.statement && !it.is_cleanup() && done(it))))
             }
             Call::Record(entry) => {
+                self.judge_secrecy(caller.statement, entry)?;
                 let ledger = &mut self.snowflake.ledger;
                 let same = |(at, it): &(u8, Entry)| {
                     (*at, &it.run_id, &it.event) == (url, &entry.run_id, &entry.event)
@@ -130,22 +158,23 @@ impl Sim<'_> {
         })
     }
 
-    fn execute(&mut self, caller: &Caller, request: &Request) -> Checked<Submitted> {
-        self.tell(format_args!("EXECUTE {} as run {:.4}", request.sql, request.id));
-        self.judge_execution(caller, request)?;
+    fn execute(&mut self, caller: &Caller, request: Received) -> Checked<Submitted> {
+        self.tell(format_args!("EXECUTE {} as run {:.4}", request.sql, request.run_id));
+        self.judge_execution(caller, &request)?;
         let lag = match self.script.history {
             History::Lags(most) => self.rng.u64(..=most),
             History::Off => 0,
         };
         self.snowflake.journal.push(Execution {
             statement: caller.statement,
-            run_id: request.id.clone(),
-            sql: request.sql.clone(),
             outcome: if request.sql.ends_with("(2)") {
                 Outcome::Failed
             } else {
                 Outcome::Succeeded
             },
+            run_id: request.run_id,
+            sql: request.sql,
+            cell: request.cell,
             ends: self.now + pick(&mut self.rng, &[0, 0, 0, 0, 0, 0, 60, 400, 400, 9_000]),
             expired: false,
             undone: false,
@@ -162,11 +191,9 @@ impl Sim<'_> {
             None => Seen::Running,
             Some(Err(failure)) => Seen::Failed(failure),
             Some(Ok(())) => {
-                let row_count = u64::from(!execution.sql.ends_with("(1)"));
+                let (sql, run_id) = (execution.sql.clone(), execution.run_id.clone());
                 self.publish(caller, reading);
-                Seen::Succeeded(Ok(Harvester::new(reading.clone())
-                    .finish(&Summary { row_count, ..Summary::default() })
-                    .0))
+                Seen::Succeeded(Ok(harvest(reading, sql, self.judge.claimed_at(&run_id))))
             }
         })
     }
@@ -210,6 +237,17 @@ impl Sim<'_> {
             _ => Verdict::CannotSay("there are several sessions".into()),
         }
     }
+}
+
+/// One row, which quotes the SQL. Version 1 returns none.
+fn harvest(reading: &Reading, sql: String, claimed: u64) -> Harvest {
+    let mut harvester = Harvester::new(reading.clone());
+    let row_count = u64::from(!sql.ends_with("(1)"));
+    let columns = ["SQL", CLAIMED].map(|name| Column { name: name.into(), kind: "TEXT".into() });
+    if harvester.columns(columns.into(), row_count).is_continue() && row_count > 0 {
+        let _ = harvester.row(vec![Some(sql), Some(claimed.to_string())]);
+    }
+    harvester.finish(&Summary { row_count, ..Summary::default() }).0
 }
 
 /// What a caller sees of a call that got no reply.

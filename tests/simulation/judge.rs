@@ -14,13 +14,13 @@ use remotesql::{
         Trigger, keys,
     },
     plan::is_met,
-    snowflake::Request,
 };
 
 use crate::{
-    account::{Caller, Login},
-    cluster::{run_of, sql},
-    script::{History, STARTING_DEADLINE, Script},
+    account::{Caller, Login, Received},
+    cluster::run_of,
+    manifest::{CALL, sql},
+    script::{History, Order, STARTING_DEADLINE, Script, Store},
     sim::{Checked, Sim},
 };
 
@@ -53,6 +53,7 @@ struct Record {
     /// When people did something that asks for a run.
     requests: Vec<u64>,
     last_slot: Option<Timestamp>,
+    last_cell: Option<u64>,
     retries: u32,
 }
 
@@ -62,7 +63,7 @@ struct Claim {
     at: u64,
     permitted_at: u64,
     slot: Option<Timestamp>,
-    /// The SQL that people wanted at the time. A ConfigMap's edit may not have been seen yet.
+    /// The SQL that people wanted at the time. An input's edit may not have been seen yet.
     wanted: String,
     closed_as: Option<Outcome>,
 }
@@ -74,6 +75,10 @@ impl Judge {
 
     pub fn ask_for_run(&mut self, index: usize, now: u64) {
         self.records[index].requests.push(now);
+    }
+
+    pub fn claimed_at(&self, run_id: &str) -> u64 {
+        self.claims[run_id].at
     }
 
     pub fn last_permit_of(&self, run_id: &str) -> u64 {
@@ -108,6 +113,7 @@ impl Sim<'_> {
     ) -> Checked {
         let before = self.cluster.slots[index].object.clone().unwrap();
         let state = well_formed(&before, status)?;
+        self.judge_secrecy(index, status)?;
         let run = status.run.as_ref();
         self.tell(format_args!(
             "op{} writes s{index}: {} {:?}",
@@ -155,6 +161,13 @@ impl Sim<'_> {
         Ok(())
     }
 
+    /// The account quotes the SQL in its rows and errors, so whatever shows it shows the Secret.
+    pub fn judge_secrecy(&self, index: usize, written: &impl fmt::Debug) -> Checked {
+        let is_secret = self.script.statements[index].store == Some(Store::Secret);
+        require!(!is_secret || !format!("{written:?}").contains(CALL), "s{index} shows its Secret");
+        Ok(())
+    }
+
     fn judge_claim(
         &mut self,
         index: usize,
@@ -186,10 +199,12 @@ impl Sim<'_> {
         let approved = status.approval_digest.is_some()
             && status.approval_digest.as_ref() == before.annotations().get(keys::APPROVE);
         require!(approved || !self.script.approval, "a run began without approval");
-        let first_began =
-            self.judge.claims.values().any(|it| it.uid.starts_with('0')) || self.judge.adopted;
+        let other = (1 - index).to_string();
+        let other_began =
+            self.judge.claims.values().any(|it| it.uid.starts_with(&other)) || self.judge.adopted;
+        let reads = self.script.order == Order::Reads && index == 1;
         require!(
-            first_began || !self.script.statements[index].depends_on_first,
+            other_began || before.spec.depends_on.is_empty() && !reads,
             "a run began before its dependency"
         );
         let claim = Claim {
@@ -222,20 +237,20 @@ impl Sim<'_> {
     }
 
     /// Never twice: not under one id, and not under two without a reason for each.
-    pub fn judge_execution(&mut self, caller: &Caller, request: &Request) -> Checked {
+    pub fn judge_execution(&mut self, caller: &Caller, request: &Received) -> Checked {
         let (shape, journal) = (&self.script.statements[caller.statement], &self.snowflake.journal);
         let (claim, record) =
-            (&self.judge.claims[&request.id], &mut self.judge.records[caller.statement]);
+            (&self.judge.claims[&request.run_id], &mut self.judge.records[caller.statement]);
         let target = &claim.run.target;
         let at_home =
             target.url == caller.login.url() && target.user == caller.login.identity().user;
-        require!(at_home, "run {} went to another account", request.id);
+        require!(at_home, "run {} went to another account", request.run_id);
         self.judge.tally.count("executions");
-        let repeats = journal.iter().any(|it| it.run_id == request.id);
+        let repeats = journal.iter().any(|it| it.run_id == request.run_id);
         if shape.recovery == Recovery::Resend {
             return Ok(());
         }
-        require!(!repeats, "run {} was executed twice", request.id);
+        require!(!repeats, "run {} was executed twice", request.run_id);
         let own = || journal.iter().rev().filter(|it| it.statement == caller.statement);
         if claim.run.trigger == Trigger::Delete {
             require!(
@@ -258,16 +273,22 @@ impl Sim<'_> {
             || !self.judge.resolved.is_empty();
         let is_retry =
             claim.run.trigger == Trigger::Retry && failed && record.retries < shape.retries;
+        let has_new_cell = request.cell > record.last_cell;
         require!(
-            requested || is_retry || claim.slot > record.last_slot,
+            requested || is_retry || has_new_cell || claim.slot > record.last_slot,
             "nobody asked for run {} of {}",
-            request.id,
+            request.run_id,
             request.sql
         );
 
         record.requests.extend((claim.wanted != request.sql).then_some(claim.at));
-        record.retries = if is_retry && !requested { record.retries + 1 } else { 0 };
+        record.retries =
+            if is_retry && !requested && !has_new_cell { record.retries + 1 } else { 0 };
         record.last_slot = record.last_slot.max(claim.slot);
+        record.last_cell = record.last_cell.max(request.cell);
+        if has_new_cell {
+            self.judge.tally.count("cells");
+        }
         Ok(())
     }
 
@@ -318,11 +339,13 @@ impl Sim<'_> {
             "s{index} ignored its run token"
         );
         let wanted = sql(index, self.cluster.slots[index].sql);
-        let ran = self
-            .snowflake
-            .journal
-            .iter()
-            .any(|it| it.sql == wanted && it.outcome == Outcome::Succeeded);
+        let first = self.cluster.slots[0].object.as_deref().and_then(run_of);
+        let cell = first
+            .filter(|_| self.script.order == Order::Reads && index == 1)
+            .map(|run| self.judge.claimed_at(&run.id));
+        let mut journal = self.snowflake.journal.iter();
+        let ran = journal
+            .any(|it| it.sql == wanted && it.cell == cell && it.outcome == Outcome::Succeeded);
         let excused = self.judge.adopted || reason == Reason::AlreadySatisfied;
         require!(ran || excused, "s{index} is Ready, but its SQL never ran");
         let shown = run_of(statement).filter(|run| {
@@ -394,7 +417,7 @@ impl Tally {
     pub fn assert_everything_was_tried(&self) {
         let expected = "crashes faults executions resends clean-ups Recovering OutcomeUnknown RequestRefused Adopted \
                         Retrying AlreadySatisfied Modified Scheduled AwaitingApproval DependencyNotReady Deleting \
-                        ExpectationFailed Queued";
+                        ExpectationFailed Queued DependencyCycle InputUnavailable cells";
         let missing: Vec<_> = expected.split_whitespace().filter(|what| !self.has(what)).collect();
         assert!(missing.is_empty(), "no seed reached {missing:?}");
     }

@@ -9,6 +9,7 @@
 mod account;
 mod cluster;
 mod judge;
+mod manifest;
 mod operator;
 mod people;
 mod script;

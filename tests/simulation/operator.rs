@@ -7,14 +7,15 @@ use remotesql::{
     api::{Approval, Ledger, ObjectKey, Reason, RemoteAccountSpec, RemoteStatement, State, keys},
     plan::{
         AccountView, Action, Call, Content, Dependencies, Input, Inputs, Memory, Namespace, Now,
-        OutputState, Reply, Source, Step, World, is_met, plan,
+        OutputState, Reply, Source, Step, World, dependencies, is_met, plan, sources,
     },
 };
 
 use crate::{
     account::{Caller, Login, refusal, silence},
-    cluster::{NAMESPACE, Slot, config_map_key, sql},
-    script::{Fault, RECOVERY_DELAY, SLOWEST_SEND_MS, pick},
+    cluster::Slot,
+    manifest::{NAMESPACE, cell, input},
+    script::{Fault, Order, RECOVERY_DELAY, SLOWEST_SEND_MS, pick},
     sim::{Checked, Sim, Task, millis},
 };
 
@@ -39,6 +40,8 @@ struct Known {
     slot: Slot,
     memory: Memory,
     content: Option<Rc<Result<Content, State>>>,
+    /// The other statement's cell, as `content` has it.
+    cell: Option<Result<Input, State>>,
     inputs_are_live: bool,
     /// When its turn in the account's queue comes.
     slot_from: Option<u64>,
@@ -183,9 +186,8 @@ impl Sim<'_> {
                 known.see_input(&slot);
                 known.see(slot);
                 self.pass(id, index)?;
-                if index == 0 && self.script.statements.last().is_some_and(|it| it.depends_on_first)
-                {
-                    self.pass(id, 1)?;
+                if self.script.order != Order::Free {
+                    self.pass(id, 1 - index)?;
                 }
             }
             Work::SeeAccount { checked } => self.see_account(id, checked),
@@ -253,6 +255,7 @@ impl Sim<'_> {
             let (version, timer) = (known.slot.version, Some(known.timer));
             match action {
                 None => {
+                    known.inputs_are_live = false;
                     if let Some(delay) = wake {
                         self.later(id, millis(delay), Work::Pass { index, timer });
                     }
@@ -289,24 +292,10 @@ impl Sim<'_> {
     fn plan(&mut self, id: usize, index: usize, statement: &RemoteStatement) -> Step {
         self.judge.tally.steps += 1;
         let now = Now { wall: self.wall(self.operators[id].skew), uptime: self.uptime(id) };
+        let dependencies = self.dependencies(id, index, statement);
+        let content = &self.content(id, index, statement);
         let operator = &mut self.operators[id];
-        let dependencies = match &operator.statements[0].slot.object {
-            _ if statement.spec.depends_on.is_empty() => Dependencies::Met,
-            Some(first) if is_met(first) => Dependencies::Met,
-            _ => Dependencies::Unmet("s0".into()),
-        };
         let known = &mut operator.statements[index];
-        let content = known.content.get_or_insert_with(|| {
-            let version = known.slot.sql;
-            let text = if statement.spec.variables.is_empty() {
-                sql(index, version)
-            } else {
-                version.to_string()
-            };
-            let input = Input::from_config_map(text.as_bytes());
-            let inputs = Inputs::from([(Source::ConfigMap(config_map_key()), input)]);
-            Content::compile(&ObjectKey::of(statement), &statement.spec, &inputs).into()
-        });
         let account = statement.spec.account_ref.key(NAMESPACE);
         let cleanup = statement
             .metadata
@@ -330,11 +319,53 @@ impl Sim<'_> {
             output: &self.cluster.outputs[index]
                 .clone()
                 .map_or(OutputState::Absent, |(_, it)| OutputState::Written(it)),
-            inputs_are_live: known.inputs_are_live
-                || !self.script.statements[index].from_config_map,
+            inputs_are_live: known.inputs_are_live || sources(&statement.spec).is_empty(),
             slot: known.slot_from.map(|from| (&account, from <= self.now)),
         };
         plan(statement, &world, &mut known.memory)
+    }
+
+    fn dependencies(&self, id: usize, index: usize, statement: &RemoteStatement) -> Dependencies {
+        let Some(name) = dependencies(&statement.spec).pop_first().map(str::to_owned) else {
+            return Dependencies::Met;
+        };
+        match &self.operators[id].statements[1 - index].slot.object {
+            None => Dependencies::Missing(name),
+            Some(other) if is_met(other) => Dependencies::Met,
+            Some(other) if !dependencies(&other.spec).is_empty() && !is_met(statement) => {
+                Dependencies::Cycle(vec![statement.name_any(), name, statement.name_any()])
+            }
+            Some(_) => Dependencies::Unmet(name),
+        }
+    }
+
+    fn content(
+        &mut self,
+        id: usize,
+        index: usize,
+        statement: &RemoteStatement,
+    ) -> Rc<Result<Content, State>> {
+        let known = &self.operators[id].statements;
+        let read = (self.script.order == Order::Reads && index == 1).then(|| {
+            let first =
+                if known[1].inputs_are_live { &self.cluster.slots[0] } else { &known[0].slot };
+            match first.object.as_deref().filter(|it| is_met(it)).and_then(|it| it.status.as_ref())
+            {
+                Some(status) => Input::from_cell(status, &cell()),
+                None => Err(Reason::DependencyNotReady.because("Waiting for s0.")),
+            }
+        });
+        let known = &mut self.operators[id].statements[index];
+        if known.cell != read {
+            (known.cell, known.content) = (read, None);
+        }
+        let content = known.content.get_or_insert_with(|| {
+            let stored = input(index, &self.script.statements[index], known.slot.sql);
+            let read = known.cell.clone().map(|input| (Source::Cell(cell()), input));
+            let inputs = stored.into_iter().chain(read).collect();
+            Content::compile(&ObjectKey::of(statement), &statement.spec, &inputs).into()
+        });
+        content.clone()
     }
 
     /// How long an effect takes to leave the process, if it ever does.

@@ -6,9 +6,10 @@ use remotesql::api::{Outcome, keys};
 
 use crate::{
     account::Login,
-    cluster::{run_of, sql},
+    cluster::run_of,
+    manifest::sql,
     operator::Work,
-    script::{Act, Event, RECOVERY_DELAY},
+    script::{Act, Event, Order, RECOVERY_DELAY},
     sim::{Sim, Task, millis},
 };
 
@@ -113,7 +114,7 @@ impl Sim<'_> {
         }
         (slot.sql, slot.sql_version) = (version, slot.sql_version + 1);
         self.judge.ask_for_run(index, self.now);
-        if !self.script.statements[index].from_config_map {
+        if self.script.statements[index].store.is_none() {
             self.apply(index, |it| it.spec.sql = Some(sql(index, version)));
         }
         self.announce(index);
@@ -150,6 +151,12 @@ impl Sim<'_> {
         {
             self.judge.ask_for_run(index, self.now);
             self.apply(index, |it| it.spec.schedule = None);
+        }
+    }
+
+    pub fn break_cycle(&mut self) {
+        if self.script.order == Order::Cycle {
+            self.apply(0, |it| it.spec.depends_on.clear());
         }
     }
 

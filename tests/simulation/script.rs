@@ -18,6 +18,7 @@ pub struct Script {
     pub ledger: bool,
     pub approval: bool,
     pub history: History,
+    pub order: Order,
     pub statements: Vec<Shape>,
     /// Each with its time in milliseconds, in order.
     pub events: Vec<(u64, Event)>,
@@ -30,6 +31,33 @@ pub enum History {
     Off,
 }
 
+/// How the second statement depends on the first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    Free,
+    After,
+    /// It binds a cell of the first one's result.
+    Reads,
+    /// Each depends on the other, until the faults stop.
+    Cycle,
+}
+
+/// Where the version of a statement's SQL is kept, if not in its spec.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Store {
+    ConfigMap,
+    Secret,
+}
+
+/// What a [`Store`] holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Stored {
+    #[default]
+    Sql,
+    Variable,
+    Binding,
+}
+
 /// The features that one statement uses.
 #[derive(Clone, Debug, Default)]
 #[expect(clippy::struct_excessive_bools, reason = "each is an independent feature")]
@@ -37,16 +65,14 @@ pub struct Shape {
     pub recovery: Recovery,
     pub policy: RunPolicy,
     pub retries: u32,
-    pub from_config_map: bool,
+    pub store: Option<Store>,
+    pub stored: Stored,
     pub scheduled: bool,
     pub unless: bool,
     pub on_delete: bool,
     pub output: bool,
     /// Version 1 of its SQL then fails the check.
     pub expects_rows: bool,
-    /// The ConfigMap holds a variable, not the SQL.
-    pub as_variable: bool,
-    pub depends_on_first: bool,
     /// Its account signs in, and then fails every request for good.
     pub on_broken_account: bool,
 }
@@ -126,6 +152,12 @@ impl Script {
                 shape.recovery = Recovery::Manual;
             }
         }
+        let order = match rng.u8(..12) {
+            0..3 if count > 1 => Order::After,
+            3..7 if count > 1 => Order::Reads,
+            7 if count > 1 => Order::Cycle,
+            _ => Order::Free,
+        };
         let operators = rng.usize(2..=3);
         let (mut events, mut at) = (Vec::new(), 0);
         for _ in 0..rng.usize(1..=6) {
@@ -148,6 +180,7 @@ impl Script {
             ledger: rng.u8(..3) == 0,
             approval: rng.u8(..8) == 0,
             history,
+            order,
             statements,
             events,
         }
@@ -182,14 +215,13 @@ impl Shape {
                 RunPolicy::OnChange
             },
             retries: pick(rng, &[0, 0, 0, 2]),
-            from_config_map: rng.u8(..4) == 0,
+            store: (rng.u8(..4) == 0).then(|| pick(rng, &[Store::ConfigMap, Store::Secret])),
+            stored: pick(rng, &[Stored::Sql, Stored::Variable, Stored::Binding]),
             scheduled,
             unless: rng.u8(..6) == 0,
             on_delete: rng.u8(..4) == 0,
             output: rng.u8(..6) == 0,
             expects_rows: rng.u8(..8) == 0,
-            as_variable: rng.bool(),
-            depends_on_first: index > 0 && rng.bool(),
             on_broken_account,
         }
     }
@@ -254,10 +286,10 @@ impl Fault {
 
 impl fmt::Display for Script {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { operators, ledger, approval, history, .. } = self;
+        let Self { operators, ledger, approval, history, order, .. } = self;
         writeln!(
             f,
-            "{operators} operators, ledger {ledger}, approval {approval}, history {history:?}"
+            "{operators} operators, ledger {ledger}, approval {approval}, history {history:?}, order {order:?}"
         )?;
         self.statements.iter().try_for_each(|shape| writeln!(f, "{shape:?}"))?;
         self.events.iter().try_for_each(|(at, event)| writeln!(f, "{at:>8} {event:?}"))

@@ -84,6 +84,7 @@ impl<'a> Sim<'a> {
         self.last_activity = calm_at;
         self.armed.clear();
         self.end_schedules();
+        self.break_cycle();
         self.run_until(|sim| (sim.last_activity + QUIET_FOR_MS).min(calm_at + SETTLE_WITHIN_MS))?;
         // A deletion may be waiting in silence for its deadline.
         if self.cluster.has_deletion_pending() {
