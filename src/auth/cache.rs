@@ -8,9 +8,10 @@ use tokio::time::{Instant, timeout_at};
 use tokio_util::sync::CancellationToken;
 
 use super::{
+    claims::Claims,
     gate::{Trouble, harmless_wait},
     method::Method,
-    token::{Claims, NoToken, Token},
+    token::{NoToken, Token},
 };
 
 /// How long a request that has a usable token waits for the new one.

@@ -4,6 +4,7 @@
 //! presented. [`Credential`] joins the three, and has each `refusal` explained.
 
 mod cache;
+mod claims;
 mod credential;
 mod gate;
 pub mod hosts;

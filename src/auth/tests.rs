@@ -12,8 +12,9 @@ use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{
     Credential,
+    claims::Claims,
     method::Method,
-    token::{Claims, NoToken, Token},
+    token::{NoToken, Token},
 };
 use crate::{
     api::{CredentialStatus, Reason, State},

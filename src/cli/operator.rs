@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 use tower::timeout::TimeoutLayer;
 use tracing_subscriber::EnvFilter;
 
-use super::shared::cluster::Flags;
+use super::shared::{args::is_label, cluster::Flags};
 use crate::{api, controller};
 
 /// Until the reply's head is in, so a watch is not cut. It bounds kube's own retries too, which
@@ -63,8 +63,7 @@ enum LogFormat {
 }
 
 fn namespace(name: &str) -> Result<String, &'static str> {
-    let legal = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '-';
-    if (1..=63).contains(&name.len()) && name.chars().all(legal) && name.trim_matches('-') == name {
+    if name.len() <= 63 && is_label(name) {
         Ok(name.to_owned())
     } else {
         Err(

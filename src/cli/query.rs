@@ -16,6 +16,7 @@ use super::{
     shared::{
         args::{self, Session},
         cluster::{Cluster, Fault, Kind, MANAGER},
+        disk,
         inputs::config_map_value,
         rows::{self, Format},
         terminal,
@@ -65,7 +66,7 @@ pub struct Args {
 
 pub async fn run(args: Args, cluster: &Cluster) -> Result<()> {
     let sql = match args.file {
-        Some(file) => args::read_text(&file)?,
+        Some(file) => disk::read_text(&file)?,
         None => args.sql.unwrap_or_default(),
     };
     ensure!(sql::has_code(&sql), "there is no SQL to run, only white space or comments");

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, anyhow, bail};
 
 use super::{
     access::{self, Claims, Grantee, Keys, Provider, Step, TokenOptions, Trust},
-    shared::{args, cluster::Cluster, terminal, wait},
+    shared::{args, cluster::Cluster, disk, terminal, wait},
 };
 use crate::{
     api::{
@@ -182,7 +182,7 @@ impl Setup<'_> {
 
     async fn public_key(&self, key: &KeyRef, passphrase: Option<&KeyRef>) -> Result<String> {
         if let Some(file) = &self.args.public_key {
-            return access::public_key(&args::read_text(file)?)
+            return access::public_key(&disk::read_text(file)?)
                 .with_context(|| file.display().to_string());
         }
         let cure = "cannot work out the public key (--public-key FILE would give it)";

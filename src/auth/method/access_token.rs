@@ -7,8 +7,10 @@ use super::{Method, status_of};
 use crate::{
     api::{self, CredentialStatus, State},
     auth::{
-        Setup, saved,
-        token::{Claims, NoToken, Token},
+        Setup,
+        claims::Claims,
+        saved,
+        token::{NoToken, Token},
     },
 };
 

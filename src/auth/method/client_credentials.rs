@@ -11,9 +11,11 @@ use super::{Method, assertion::Assertions, shown, status_of};
 use crate::{
     api::{self, AuthMethod, CredentialStatus, Reason, State},
     auth::{
-        ServiceAccounts, Setup, provider, saved,
+        ServiceAccounts, Setup,
+        claims::Claims,
+        provider, saved,
         setup::parse_token_url,
-        token::{Claims, NoToken, Token},
+        token::{NoToken, Token},
     },
 };
 

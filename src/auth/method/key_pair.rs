@@ -11,7 +11,8 @@ use crate::{
     api::{self, CredentialStatus, State},
     auth::{
         PrivateKey, Setup,
-        token::{Claims, NoToken, Token},
+        claims::Claims,
+        token::{NoToken, Token},
     },
 };
 

@@ -13,7 +13,8 @@ use futures::future::BoxFuture;
 
 use super::{
     Setup,
-    token::{Claims, NoToken, Token},
+    claims::Claims,
+    token::{NoToken, Token},
 };
 use crate::api::{Auth, CredentialStatus, Reason, State};
 

@@ -11,8 +11,9 @@ use crate::{
     api::{self, CredentialStatus, DurationText, Reason, State},
     auth::{
         PrivateKey, Setup,
+        claims::Claims,
         key::google_file,
-        token::{Claims, NoToken, Token},
+        token::{NoToken, Token},
     },
 };
 

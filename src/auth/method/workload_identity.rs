@@ -10,7 +10,8 @@ use crate::{
     api::{self, CredentialStatus},
     auth::{
         ServiceAccounts, Setup,
-        token::{Claims, NoToken, Token},
+        claims::Claims,
+        token::{NoToken, Token},
     },
 };
 

@@ -9,7 +9,7 @@ use crate::{
     auth::{PrivateKey, SelfSignedClaims},
     cli::{
         access::{self, Grantee, Keys, Provider, Step, Trust},
-        shared::{args, cluster::Flags},
+        shared::{cluster::Flags, disk},
     },
     sql::Name,
 };
@@ -133,7 +133,7 @@ async fn self_signed(
 
 async fn key_text(pattern: &Pattern, flags: &Flags) -> Result<String> {
     match &pattern.args.credential.key_file {
-        Some(file) => args::read_text(file),
+        Some(file) => disk::read_text(file),
         None => Ok(crate::sql::decode(&from_secret(&pattern.secret, flags).await?)?),
     }
 }

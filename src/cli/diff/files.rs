@@ -9,7 +9,10 @@ use std::{
 use anyhow::{Context, Result, bail, ensure};
 use serde_json::Value;
 
-use crate::{api::ObjectKey, cli::shared::args};
+use crate::{
+    api::ObjectKey,
+    cli::shared::{args, disk},
+};
 
 const KUSTOMIZATIONS: [&str; 3] = ["kustomization.yaml", "kustomization.yml", "Kustomization"];
 const EXTENSIONS: [&str; 3] = ["yaml", "yml", "json"];
@@ -56,11 +59,11 @@ fn gather(path: &Path, texts: &mut Vec<(PathBuf, String)>) -> Result<()> {
     if KUSTOMIZATIONS.iter().any(|name| path.ends_with(name)) && path.is_file() {
         texts.push((path.to_owned(), kustomize(&Path::new(".").join(path.with_file_name("")))?));
     } else if !path.is_dir() {
-        texts.push((path.to_owned(), args::read_text(path)?));
+        texts.push((path.to_owned(), disk::read_text(path)?));
     } else if KUSTOMIZATIONS.iter().any(|name| path.join(name).is_file()) {
         texts.push((path.to_owned(), kustomize(&Path::new(".").join(path))?));
     } else {
-        for entry in args::entries(path)? {
+        for entry in disk::entries(path)? {
             let extension = entry.extension().unwrap_or_default();
             if entry.is_dir()
                 || EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))

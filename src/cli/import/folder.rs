@@ -9,7 +9,7 @@ use anyhow::{Result, bail, ensure};
 use aws_lc_rs::digest::{SHA256, digest};
 
 use super::name::{Kind, Other, ScriptName, Version};
-use crate::cli::shared::{args, terminal};
+use crate::cli::shared::{disk, terminal};
 
 pub struct Script {
     pub path: PathBuf,
@@ -74,7 +74,7 @@ pub fn scripts(root: &Path) -> Result<Vec<Script>> {
 }
 
 fn walk(folder: &Path, files: &mut Vec<PathBuf>) -> Result<()> {
-    for entry in args::entries(folder)? {
+    for entry in disk::entries(folder)? {
         if entry.is_dir() {
             walk(&entry, files)?;
         } else {

@@ -13,6 +13,7 @@ use self::{folder::Script, name::Version, template::Syntax};
 use super::shared::{
     args::{self, Session},
     cluster::Flags,
+    disk,
     manifest::{Manifests, after},
     terminal::{self, count},
 };
@@ -163,7 +164,7 @@ impl Import {
 
     fn read(&self, script: &Script) -> Result<String> {
         // The digest ignores CRLF, and YAML could keep it only in a string of one line.
-        let text = args::read_text(&script.path)?.replace("\r\n", "\n");
+        let text = disk::read_text(&script.path)?.replace("\r\n", "\n");
         let sql = template::fill(&text, self.syntax, &self.variables)?;
         ensure!(sql.len() <= MAX_SQL_BYTES, "it has more than {MAX_SQL_BYTES} bytes; split it");
         Ok(sql)

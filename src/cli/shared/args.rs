@@ -1,25 +1,23 @@
 //! Arguments that several commands take.
 
-use std::{io::Read, path::Path};
-
-use anyhow::{Context as _, Result};
-
 use crate::{
     api::{AccountRef, Context},
-    sql::{self, Name},
+    sql::Name,
 };
 
 /// Checks an object's name, since it goes into a request's path.
 pub fn object_name(name: &str) -> Result<String, String> {
-    let legal = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '-';
-    let is_label = |label: &str| {
-        !label.is_empty() && label.chars().all(legal) && label.trim_matches('-') == label
-    };
     if name.len() <= 253 && name.split('.').all(is_label) {
         Ok(name.to_owned())
     } else {
         Err("a name has lower-case letters and digits, joined by '-' or '.'".to_owned())
     }
+}
+
+/// Whether this can stand between the dots of a name.
+pub fn is_label(text: &str) -> bool {
+    let legal = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '-';
+    !text.is_empty() && text.chars().all(legal) && text.trim_matches('-') == text
 }
 
 /// Also takes `rsql/NAME`, and what `kubectl get -o name` prints.
@@ -70,41 +68,6 @@ impl From<Session> for Context {
     fn from(Session { role, warehouse, database, schema }: Session) -> Self {
         Self { role, warehouse, database, schema, timeout: None }
     }
-}
-
-/// A file's text, in whichever Unicode encoding it was saved. `-` is standard input.
-pub fn read_text(path: &Path) -> Result<String> {
-    let read = || -> Result<String> {
-        let mut bytes = Vec::new();
-        if path == "-" {
-            std::io::stdin().read_to_end(&mut bytes)?;
-        } else {
-            bytes = std::fs::read(path)?;
-        }
-        Ok(sql::decode(&bytes)?)
-    };
-    read().with_context(|| format!("cannot read {}", path.display()))
-}
-
-/// What a folder holds, in order and without hidden entries. A link to a folder is left out, as it
-/// could lead in a circle.
-pub fn entries(folder: &Path) -> Result<Vec<std::path::PathBuf>> {
-    let listing = std::fs::read_dir(folder).and_then(Iterator::collect::<Result<Vec<_>, _>>);
-    let mut paths: Vec<_> = listing
-        .with_context(|| format!("cannot read the folder {}", folder.display()))?
-        .into_iter()
-        .filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."))
-        .map(|entry| entry.path())
-        .collect();
-    paths.retain(|path| {
-        let skipped = path.is_symlink() && path.is_dir();
-        if skipped {
-            super::terminal::note(&format!("{}: a link to a folder, not followed", path.display()));
-        }
-        !skipped
-    });
-    paths.sort();
-    Ok(paths)
 }
 
 #[cfg(test)]

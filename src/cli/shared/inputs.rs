@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use k8s_openapi::api::core::v1::{ConfigMap, Secret};
-use kube::ResourceExt;
 
 use super::cluster::{Cluster, Fault, Kind};
 use crate::{
     api::{KeyRef, ObjectKey, Reason, RemoteStatement, RemoteStatementSpec, State, keys},
+    controller::sources::SourceMeta,
     plan::{self, Input, Inputs, Source},
 };
 
@@ -83,10 +83,9 @@ pub fn config_map_value<'a>(map: &'a ConfigMap, key: &str) -> Option<&'a [u8]> {
 
 fn secret_value<'a>(secret: Option<&'a Secret>, at: &KeyRef) -> Result<&'a [u8], State> {
     let secret = secret.ok_or_else(|| missing("Secret", at))?;
-    if secret.labels().get(keys::USE).is_none_or(|usage| usage != keys::USE_VALUE) {
-        let lack = format!("Secret {} lacks the label {}={}", at.name, keys::USE, keys::USE_VALUE);
-        return Err(Reason::SecretNotAllowed.because(lack));
-    }
+    SourceMeta::from(&secret.metadata)
+        .require_usage("Secret", &at.name, keys::USE_VALUE)
+        .map_err(|lack| Reason::SecretNotAllowed.because(lack.to_string()))?;
     // Only a manifest has `stringData`, and there it wins.
     let text = secret.string_data.as_ref().and_then(|data| data.get(&at.key)).map(String::as_bytes);
     text.or_else(|| Some(&secret.data.as_ref()?.get(&at.key)?.0))

@@ -2,6 +2,7 @@
 
 pub mod args;
 pub mod cluster;
+pub mod disk;
 pub mod inputs;
 pub mod manifest;
 pub mod rows;
