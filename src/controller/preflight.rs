@@ -33,11 +33,12 @@ const ESSENTIAL: [Right; 6] = [
     right(&["get", "list", "watch"], "", "secrets"),
     right(&["get", "list", "watch"], "", "configmaps"),
 ];
-/// Without these there are no outputs, or no Events.
-const USEFUL: [Right; 3] = [
+/// Without these there are no outputs, no Events, or no `onDelete` and `namespaceSelector`.
+const USEFUL: [Right; 4] = [
     right(&["create", "update"], "", "secrets"),
     right(&["create", "update"], "", "configmaps"),
     right(&["create", "patch"], "events.k8s.io", "events"),
+    right(&["get"], "", "namespaces"),
 ];
 const ELECTION: [Right; 1] = [right(&["get", "create", "update"], "coordination.k8s.io", "leases")];
 
@@ -120,7 +121,7 @@ async fn check_once(
     let missing = denied(client, &USEFUL, &scopes).await?;
     if !missing.is_empty() {
         let problem = Problem::Rights(missing.join(", nor "));
-        tracing::warn!(%problem, "outputs or Events cannot be written");
+        tracing::warn!(%problem, "some features cannot work");
     }
     Ok(())
 }

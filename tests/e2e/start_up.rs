@@ -87,9 +87,12 @@ async fn each_missing_right_is_named() {
 }
 
 #[tokio::test]
-async fn without_the_right_to_write_events_it_warns_and_works() {
+async fn without_the_rights_to_write_events_and_read_namespaces_it_warns_and_works() {
     let t = Fixture::setup().stopped().start().await;
-    let rules = json!([{"apiGroups": ["", "remotesql.dev"], "resources": ["*"], "verbs": ["*"]}]);
+    let rules = json!([
+        {"apiGroups": ["remotesql.dev"], "resources": ["*"], "verbs": ["*"]},
+        {"apiGroups": [""], "resources": ["secrets", "configmaps"], "verbs": ["*"]},
+    ]);
     let operator = limited_to(&t, rules).await;
     operator.start().await;
 
@@ -98,6 +101,7 @@ async fn without_the_right_to_write_events_it_warns_and_works() {
     t.wait_for("bad", "SqlError").await;
 
     assert!(operator.logs().contains("may not create/patch events"));
+    assert!(operator.logs().contains("nor get namespaces"));
     let dropped = async || operator.metric("remotesql_events_dropped_total").await > Some(0.0);
     eventually("a dropped Event to be counted", dropped).await;
 }
