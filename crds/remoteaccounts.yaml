@@ -589,11 +589,13 @@ spec:
                                   array must be empty. This array is replaced during a strategic merge patch.
                                 items:
                                   type: string
+                                maxItems: 1000
                                 type: array
                             required:
                             - key
                             - operator
                             type: object
+                          maxItems: 100
                           type: array
                         matchLabels:
                           additionalProperties:
@@ -603,6 +605,7 @@ spec:
                             matchLabels map is equivalent to an element of matchExpressions, whose key field is
                             "key", the operator is "In", and the values array contains only "value". The
                             requirements are ANDed.
+                          maxProperties: 100
                           type: object
                       type: object
                     namespaces:

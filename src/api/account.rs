@@ -1,6 +1,6 @@
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, LabelSelector};
 use kube::CustomResource;
-use schemars::JsonSchema;
+use schemars::{JsonSchema, Schema};
 use serde::{Deserialize, Serialize};
 
 use super::{Auth, DurationText, TextSource, is_default};
@@ -105,11 +105,23 @@ pub struct Share {
     pub namespaces: Vec<String>,
     /// The namespaces, by label. An empty selector matches all.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(transform = limit_selector)]
     pub namespace_selector: Option<LabelSelector>,
     /// The only roles that those namespaces may ask for. Empty allows any of `allowedRoles`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 1000), inner(length(min = 1, max = 512)))]
     pub roles: Vec<String>,
+}
+
+/// Kubernetes' own schema of a selector sets no limits.
+fn limit_selector(selector: &mut Schema) {
+    for (list, keyword, limit) in [
+        ("/properties/matchLabels", "maxProperties", 100),
+        ("/properties/matchExpressions", "maxItems", 100),
+        ("/properties/matchExpressions/items/properties/values", "maxItems", 1000),
+    ] {
+        selector.pointer_mut(list).expect("a selector has this list")[keyword] = limit.into();
+    }
 }
 
 /// Which statements wait for approval.
