@@ -78,6 +78,7 @@ async fn objects_that_cannot_be_decoded_stop_nothing_else() {
     t.run("good", "SELECT 1").await;
 
     assert!(t.wait_for("spec", "InvalidSpec").await.message().contains("Later"));
+    t.wait_for_event("status", "UnreadableStatus").await;
     assert_eq!(t.sent(), ["SELECT 1"]);
 }
 

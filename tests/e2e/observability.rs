@@ -59,7 +59,7 @@ async fn an_accounts_series_follows_its_readiness_and_goes_with_it() {
 
 #[tokio::test]
 async fn recoveries_are_counted_and_an_unknown_outcome_shows_until_it_is_resolved() {
-    let t = Fixture::ready().await;
+    let t = Fixture::setup().recovery_delay("3s").ready().await;
     t.sandbox.inject(Fault::new(Call::Submit, Effect::DropAfter).containing("SELECT 42"));
 
     t.run("found", "SELECT 42").await;

@@ -41,7 +41,7 @@ async fn the_parser_refuses_broken_sql() {
 
 #[tokio::test]
 async fn the_operators_own_sql_parses() {
-    let t = Fixture::new().await;
+    let t = Fixture::setup().recovery_delay("3s").start().await;
     t.account("prod", Credential::AccessToken, json!({"ledger": {"table": "OPS.PUBLIC.LEDGER"}}))
         .await;
     t.sandbox.inject(Fault::new(Call::Submit, Effect::DropAfter).containing("AS lost"));

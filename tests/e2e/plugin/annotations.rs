@@ -77,7 +77,7 @@ async fn approve_shows_all_that_it_approves_but_no_secret() {
 
 #[tokio::test]
 async fn resolve_settles_an_unknown_outcome() {
-    let t = Fixture::ready().await;
+    let t = Fixture::setup().recovery_delay("3s").ready().await;
     t.sandbox.configure(|settings| settings.history = History::Off);
     t.sandbox.inject(Fault::new(Call::Submit, Effect::DropAfter).containing("AS lost"));
     for (name, verdict, reason) in [("yes", "succeeded", "Succeeded"), ("no", "failed", "SqlError")]
