@@ -15,7 +15,7 @@ async fn main() -> Result<ExitCode> {
     let cluster = Cluster::start();
     step("Starting the operator, and a sandbox that stands in for Snowflake");
     let setup = Fixture::setup().own_cluster().on(cluster).named("default");
-    let demo = setup.recovery_delay("30s").start().await;
+    let demo = setup.start().await;
 
     step("Applying examples/quickstart, pointed at the sandbox");
     let statements = apply(&demo).await;

@@ -28,17 +28,14 @@ pub fn command() -> Command {
 }
 
 /// Builds one binary and returns its path.
-pub fn build(binary: &str, release: bool) -> Result<PathBuf> {
+pub fn build(binary: &str, profile: &str) -> Result<PathBuf> {
     let mut cargo = command();
-    // Without `--workspace` the features would differ from the tests', and nothing be shared.
-    cargo.args([
-        "build",
-        "--workspace",
-        "--message-format=json-render-diagnostics",
-        "--bin",
-        binary,
-    ]);
-    let messages = output(cargo.args(release.then_some("--release")).stderr(Stdio::inherit()))?;
+    cargo.args(["build", "--message-format=json-render-diagnostics"]);
+    cargo.args(["--bin", binary, "--profile", profile]);
+    // With the whole workspace's features, a build shares its dependencies with the tests'.
+    // A release has only its own, as users get it.
+    cargo.args((profile != "release").then_some("--workspace"));
+    let messages = output(cargo.stderr(Stdio::inherit()))?;
     messages
         .lines()
         .filter_map(|line| serde_json::from_str::<Value>(line).ok())
@@ -53,7 +50,8 @@ pub fn drive(
     release: bool,
     args: impl IntoIterator<Item = impl AsRef<OsStr>>,
 ) -> Result<()> {
-    let operator = build("remotesql", release)?;
-    let mut driver = Command::new(build(program, release)?);
+    let (ours, theirs) = if release { ("release", "optimized") } else { ("dev", "dev") };
+    let operator = build("remotesql", ours)?;
+    let mut driver = Command::new(build(program, theirs)?);
     Err(driver.args(args).env("REMOTESQL_BIN", operator).exec().into())
 }

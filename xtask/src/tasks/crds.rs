@@ -8,7 +8,7 @@ use xtask::{process::output, root};
 use super::cargo;
 
 pub fn write() -> Result<()> {
-    let binary = cargo::build("remotesql", false)?;
+    let binary = cargo::build("remotesql", "dev")?;
     fs::write(root().join("docs/reference.md"), output(Command::new(&binary).arg("reference"))?)?;
     eprintln!("Wrote docs/reference.md");
     let yaml = output(Command::new(binary).arg("crds"))?;

@@ -18,7 +18,7 @@ use super::cargo;
 const CRATE: &str = concat!("remotesql-", env!("CARGO_PKG_VERSION"));
 
 pub fn check(release: bool) -> Result<()> {
-    let demo = cargo::build("demo", false)?;
+    let demo = cargo::build("demo", "dev")?;
     let target = target_dir()?;
     let scratch = Scratch::new()?;
     let unpacked = unpack(&target, scratch.path())?;

@@ -11,7 +11,7 @@ const WORTH_OPTIMISING: u64 = 50_000;
 pub fn seeds(from: u64, count: u64) -> Result<()> {
     run(cargo::command()
         .args(["test", "--workspace", "--locked", "--test", "simulation"])
-        .args((count >= WORTH_OPTIMISING).then_some("--release"))
+        .args((count >= WORTH_OPTIMISING).then_some("--profile=optimized"))
         .args(["--", "--nocapture", "no_seed"])
         .env("SEEDS", format!("{from}..{}", from.saturating_add(count))))
 }

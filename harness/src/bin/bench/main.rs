@@ -35,6 +35,8 @@ enum Scenario {
     Rows,
     /// From apply to Ready
     Latency,
+    /// How soon a standby takes over, and a changed Secret counts
+    Reactions,
     /// Chains of dependencies
     Chain,
     /// Slow statements on 50 accounts, one of which hangs
@@ -59,6 +61,7 @@ async fn main() -> anyhow::Result<()> {
                 Scenario::Memory => memory::small(report, size(1000)).await?,
                 Scenario::Rows => memory::rows(report, size(10_000)).await?,
                 Scenario::Latency => pace::latency(report, size(200)).await?,
+                Scenario::Reactions => pace::reactions(report).await?,
                 Scenario::Chain => {
                     pace::chain(report, size(100)).await?;
                     pace::chain(report, size(1000)).await?;

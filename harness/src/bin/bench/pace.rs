@@ -1,4 +1,4 @@
-//! How soon things happen: one statement, a chain, and many slow ones.
+//! How soon things happen: one statement, a hand-over, a chain, and many slow ones.
 
 use std::{pin::pin, time::Instant};
 
@@ -9,7 +9,7 @@ use kube::api::{PostParams, WatchEvent, WatchParams};
 use sandbox::{Call, Effect, Fault, Sandbox};
 
 use crate::{
-    report::{Report, float, median},
+    report::{Report, float, median, millis},
     rig::{Rig, create, quick, statement, statements},
 };
 
@@ -28,9 +28,31 @@ pub async fn latency(report: &mut Report, count: usize) -> Result<()> {
         api.create(&PostParams::default(), &statement(number, quick(number))?).await?;
         let is_ready = |event| matches!(event, WatchEvent::<kube::api::DynamicObject>::Modified(it) if it.data["status"]["phase"] == "Succeeded");
         while !is_ready(events.try_next().await?.context("the watch ended")?) {}
-        samples.push(start.elapsed().as_secs_f64() * 1000.0);
+        samples.push(millis(start.elapsed()));
     }
     report.add("From apply to Ready: median ms", "50", median(&samples));
+    Ok(())
+}
+
+pub async fn reactions(report: &mut Report) -> Result<()> {
+    let rig = Rig::new(Fixture::setup().flag("--leader-elect")).await?;
+    rig.start().await?;
+    rig.wait_for("racct/prod", "Authenticated").await;
+    rig.secret("prod", Some("credential"), &[("key", "no key")]).await;
+    rig.wait_for("racct/prod", "InvalidCredential").await;
+    let start = Instant::now();
+    rig.secret("prod", Some("credential"), &[("key", &rig.sandbox.credentials().private_key)])
+        .await;
+    rig.wait_for("racct/prod", "Authenticated").await;
+    report.add("From a mended Secret to a Ready account: ms", "1000", millis(start.elapsed()));
+
+    let standby = rig.operator.twin();
+    standby.start().await;
+    standby.wait_for_log("standing by").await;
+    let start = Instant::now();
+    rig.operator.signal("TERM");
+    standby.wait_for_log("the operator is at work").await;
+    report.add("From SIGTERM to a standby at work: ms", "2000", millis(start.elapsed()));
     Ok(())
 }
 
@@ -44,11 +66,7 @@ pub async fn chain(report: &mut Report, links: usize) -> Result<()> {
     };
     create(&rig, links, link).await?;
     let took = rig.start().await?.successes(links).await?;
-    report.add(
-        format!("A chain of {links}: ms a link"),
-        "25",
-        took.as_secs_f64() * 1000.0 / float(links),
-    );
+    report.add(format!("A chain of {links}: ms a link"), "25", millis(took) / float(links));
     Ok(())
 }
 

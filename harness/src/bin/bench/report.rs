@@ -1,6 +1,6 @@
 //! The figures of all runs, as a Markdown table.
 
-use std::fmt;
+use std::{fmt, time::Duration};
 
 #[derive(Default)]
 pub struct Report(Vec<Figure>);
@@ -52,6 +52,10 @@ pub fn median(samples: &[f64]) -> f64 {
 #[expect(clippy::cast_precision_loss, reason = "counts here are far below 2^52")]
 pub fn float(count: usize) -> f64 {
     count as f64
+}
+
+pub fn millis(time: Duration) -> f64 {
+    time.as_secs_f64() * 1000.0
 }
 
 /// About three digits.

@@ -26,7 +26,7 @@ pub struct Rig {
 impl Rig {
     /// With an account named `prod`, and the operator not yet started.
     pub async fn new(setup: Setup) -> Result<Self> {
-        let fixture = setup.own_cluster().recovery_delay("30s").stopped().start().await;
+        let fixture = setup.own_cluster().stopped().start().await;
         fixture.account("prod", Credential::KeyPair, json!({})).await;
         Ok(Self {
             fixture,
