@@ -58,17 +58,14 @@ fn no_seed_runs_a_statement_twice_loses_one_or_fails_to_settle() {
     println!("{} seeds passed: {total}", seeds.end - seeds.start);
     if seeds.end - seeds.start >= DEFAULT_SEEDS.end {
         total.assert_everything_was_tried();
+    } else if seeds.end - seeds.start == 1 {
+        println!("{}", story(&Script::generate(seeds.start)));
     }
 }
 
 #[test]
 fn a_seed_replays_exactly() {
-    let story = |seed| {
-        let script = Script::generate(seed);
-        let mut sim = Sim::new(&script, true);
-        sim.run().ok();
-        sim.story()
-    };
+    let story = |seed| story(&Script::generate(seed));
     assert_eq!(story(7), story(7));
     assert_ne!(story(7), story(8));
 }
@@ -76,10 +73,17 @@ fn a_seed_replays_exactly() {
 /// Cuts a failing script down to the events that matter, and tells its story.
 fn report(seed: u64) -> ! {
     let script = Script::generate(seed).shrink(|script| Sim::new(script, false).run().is_err());
-    let mut sim = Sim::new(&script, true);
-    let violation = sim.run().expect_err("a script fails the same way each time");
+    let violation =
+        Sim::new(&script, false).run().expect_err("a script fails the same way each time");
     panic!(
-        "{}\n{script}\nseed {seed}: {violation}\nreplay it with: cargo xtask simulate --from {seed} --seeds 1",
-        sim.story()
+        "{}\nseed {seed}: {violation}\nreplay it with: cargo xtask simulate --from {seed} --seeds 1",
+        story(&script)
     );
+}
+
+/// All that happens under a script, and then the script.
+fn story(script: &Script) -> String {
+    let mut sim = Sim::new(script, true);
+    sim.run().ok();
+    format!("{}\n{script}", sim.story())
 }
