@@ -25,8 +25,9 @@ pub async fn run(report: &mut Report, count: usize) -> Result<Rig> {
     let calls = statement_calls(&rig);
     let writes = calls.iter().filter(|call| call.is_write()).count();
 
-    let outcome = rig.get("s0").await.status().clone();
-    let (speed, limit) = (float(count) / took.as_secs_f64(), limit(&rig, count, &outcome).await?);
+    let settled = rig.get("s0").await;
+    let speed = float(count) / took.as_secs_f64();
+    let limit = limit(&rig, count, settled.status()).await?;
     let mut add =
         |what, target, value| report.add(format!("Backlog of {count}: {what}"), target, value);
     add("statements a second", "", speed);
@@ -36,6 +37,7 @@ pub async fn run(report: &mut Report, count: usize) -> Result<Rig> {
     add("writes each", "2", float(writes) / float(count));
     add("reads each", "0", float(calls.len() - writes) / float(count));
     add("peak MiB", if count > 1000 { "45" } else { "25" }, peak);
+    add("bytes of JSON each", "", float(settled.0.to_string().len()));
     Ok(rig)
 }
 
