@@ -327,8 +327,15 @@ impl Sim<'_> {
         if shape.on_broken_account {
             return Ok(());
         }
+        // A reader also needs rows, and a failed run leaves none.
+        let has_failed =
+            |it: &RemoteStatement| run_of(it).is_some_and(|run| !run.ended(Outcome::Succeeded));
+        let reads = self.script.order == Order::Reads;
         let blocked = reason == Reason::DependencyNotReady
-            && !self.cluster.slots[0].object.as_deref().is_some_and(is_met);
+            && self.cluster.slots[0]
+                .object
+                .as_deref()
+                .is_none_or(|it| !is_met(it) || reads && has_failed(it));
         let waits = reason.health() == Health::Reconciling || reason == Reason::OutcomeUnknown;
         require!(!waits || blocked, "s{index} is stuck at {reason}: {message}");
         if reason.health() != Health::Ready || statement.spec.suspend {
