@@ -68,7 +68,7 @@ pub struct Run {
 }
 
 impl Run {
-    /// Whether it has no outcome yet, and so holds one of its account's slots.
+    /// Whether it has no outcome yet, and so holds one of its account's seats.
     pub fn is_under_way(&self) -> bool {
         self.outcome.is_none()
     }

@@ -21,7 +21,7 @@ const OUTCOMES: [&str; 6] = ["Succeeded", "Failed", "TimedOut", "Cancelled", "No
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Recovery {
     /// The query history had it.
-    Adopted,
+    Found,
     /// It was sent again.
     Resent,
     /// It never arrived, and was closed.
@@ -31,7 +31,7 @@ pub enum Recovery {
 }
 
 /// The labels of [`Recovery`] and [`Skipped`], in the order of their variants.
-const RECOVERIES: [&str; 4] = ["Adopted", "Resent", "NotSent", "Unknown"];
+const RECOVERIES: [&str; 4] = ["Found", "Resent", "NotSent", "Unknown"];
 const SKIPS: [&str; 3] = ["NamespaceDeleted", "Abandoned", "Deadline"];
 
 /// The operator's metrics. Clones share their values.
@@ -66,7 +66,7 @@ impl Default for Metrics {
                 "Time from a run's claim to its outcome",
                 Histogram::new(RUN_SECONDS),
             ),
-            queued: plain(r, "queued_statements", "Statements that wait for a free slot"),
+            queued: plain(r, "queued_statements", "Statements that maxConcurrentRuns holds back"),
             running: plain(r, "running_statements", "Statements with a run under way"),
             recoveries: Tally::new(
                 r,

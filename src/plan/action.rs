@@ -13,7 +13,7 @@ pub struct Step {
     pub action: Option<Action>,
     /// Plan again after this long, if nothing happens sooner.
     pub wake: Option<Duration>,
-    /// It still wants its slot, or its place in the queue.
+    /// It still wants its seat, or its place in the queue.
     pub queued: bool,
 }
 
@@ -30,8 +30,8 @@ pub enum Action {
     Hold,
     /// Remove the finalizer.
     Release(Release),
-    /// Reserve one of the account's slots, or join its queue.
-    TakeSlot { account: ObjectKey },
+    /// Reserve one of the account's seats, or join its queue.
+    TakeSeat { account: ObjectKey },
     /// Talk to an account, in the background.
     Call { account: ObjectKey, call: Box<Call> },
 }

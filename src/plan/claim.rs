@@ -25,7 +25,7 @@ impl Planner<'_> {
     pub fn claim(&mut self, trigger: Trigger, content: &Content, launch: Launch) -> Stop {
         let account = launch.target.account_ref.clone();
         if let Err(stop) =
-            self.back_off_after_refusal(content).and_then(|()| self.take_slot(&account))
+            self.back_off_after_refusal(content).and_then(|()| self.take_seat(&account))
         {
             return stop;
         }
@@ -60,17 +60,18 @@ impl Planner<'_> {
         if due { Ok(()) } else { Err(state.into()) }
     }
 
-    fn take_slot(&mut self, account: &ObjectKey) -> Flow {
+    fn take_seat(&mut self, account: &ObjectKey) -> Flow {
         self.memory.abandon_ask("");
         // The last run's outcome gets a write of its own, so that no watcher misses it.
         if self.world.draining || self.memory.is_busy() || self.run_has_changed() {
             return Err(Stop::quiet(Reason::Running.because("The next run is about to start.")));
         }
-        if self.has_slot(account) {
+        if self.has_seat(account) {
             return Ok(());
         }
-        let message =
-            format!("Waiting for one of the maxConcurrentRuns slots of RemoteAccount {account}.");
+        let message = format!(
+            "Waiting its turn: RemoteAccount {account} has maxConcurrentRuns runs under way."
+        );
         Err(Reason::Queued.because(message).into())
     }
 

@@ -164,8 +164,8 @@ impl<'a> Planner<'a> {
     }
 
     fn choose_action(&mut self, stop: &Stop) -> Option<Action> {
-        // A slot costs nothing to ask for, and with one there may be no wait to write about.
-        if let Some((ask, _)) = self.wanted.take_if(|(it, _)| matches!(it, Action::TakeSlot { .. }))
+        // A seat costs nothing to ask for, and with one there may be no wait to write about.
+        if let Some((ask, _)) = self.wanted.take_if(|(it, _)| matches!(it, Action::TakeSeat { .. }))
         {
             return Some(ask);
         }
@@ -263,14 +263,14 @@ impl<'a> Planner<'a> {
         setback.map(|setback| setback.until).is_some_and(|until| !self.has_come(until))
     }
 
-    /// Whether one of the account's slots is reserved for this statement. If not, it queues.
-    pub fn has_slot(&mut self, account: &ObjectKey) -> bool {
+    /// Whether one of the account's seats is reserved for this statement. If not, it queues.
+    pub fn has_seat(&mut self, account: &ObjectKey) -> bool {
         self.queued = true;
-        let slot = self.world.slot.filter(|(of, _)| *of == account);
-        if slot.is_none() {
-            self.wanted = Some((Action::TakeSlot { account: account.clone() }, String::new()));
+        let seat = self.world.seat.filter(|(of, _)| *of == account);
+        if seat.is_none() {
+            self.wanted = Some((Action::TakeSeat { account: account.clone() }, String::new()));
         }
-        slot.is_some_and(|(_, reserved)| reserved)
+        seat.is_some_and(|(_, reserved)| reserved)
     }
 
     /// A wait that a settled statement goes through now and then, and that should not unsettle it.

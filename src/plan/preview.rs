@@ -19,7 +19,7 @@ pub struct Preview {
     pub state: State,
 }
 
-/// Plans a statement as if its account were Ready, its dependencies met and a slot free.
+/// Plans a statement as if its account were Ready, its dependencies met and a seat free.
 /// Neither `unless` nor the ledger is asked, so a statement that has them may still not run.
 pub fn preview(
     statement: &RemoteStatement,
@@ -55,7 +55,7 @@ pub fn preview(
         namespace: Some(&Namespace::default()),
         output: &OutputState::Absent,
         inputs_are_live: true,
-        slot: None,
+        seat: None,
     };
     Planner::new(statement, &world, &mut Memory::default()).preview()
 }

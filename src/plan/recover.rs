@@ -113,7 +113,7 @@ impl Planner<'_> {
     fn search(&mut self, run: &Run, patience: Duration) -> Flow<Verdict> {
         let (since, own) = self.doubt(run);
         let conclusive_from = since + patience;
-        // An outage passes, but a look-up that is refused each time would hold its slot for ever.
+        // An outage passes, but a look-up that is refused each time would hold its seat for ever.
         let refused = self.memory.setback.as_ref().filter(|it| {
             it.kind == CallKind::Find
                 && it.count >= MAX_REFUSED_LOOKS

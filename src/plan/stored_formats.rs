@@ -56,7 +56,7 @@ fn settle(statement: &mut RemoteStatement, settings: Value, memory: &mut Memory)
         namespace: None,
         output: &OutputState::Absent,
         inputs_are_live: true,
-        slot: Some((&key, true)),
+        seat: Some((&key, true)),
     };
     loop {
         match plan(statement, &world, memory).action? {

@@ -21,7 +21,7 @@ impl Planner<'_> {
     pub fn ask_unless_before_run(&mut self, content: &Content, launch: &Launch) -> Flow {
         let Some(sql) = &content.unless_sql else { return Ok(()) };
         // A statement in the queue asks again when its turn comes, not all the while.
-        let queued = matches!(self.world.slot, Some((_, false)));
+        let queued = matches!(self.world.seat, Some((_, false)));
         let limit = if queued { Duration::MAX } else { FRESH_FOR };
         if self.ask(content, sql, launch, limit)?.is_some() {
             return Ok(());

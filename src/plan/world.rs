@@ -32,8 +32,8 @@ pub struct World<'a> {
     pub output: &'a OutputState,
     /// Whether the inputs were read from the API server after the statement was, not from a cache.
     pub inputs_are_live: bool,
-    /// The account whose slot it has (`true`) or waits for (`false`).
-    pub slot: Option<(&'a ObjectKey, bool)>,
+    /// The account whose seat it has (`true`) or waits for (`false`).
+    pub seat: Option<(&'a ObjectKey, bool)>,
 }
 
 /// One moment, on two clocks.

@@ -249,9 +249,9 @@ impl Outbox {
 
     /// Looks at the clock as late as can be: once the connection stands and asks for the bytes.
     fn body(&self, not_after: Instant) -> reqwest::Body {
-        let slot = Arc::clone(&self.0);
+        let held = Arc::clone(&self.0);
         reqwest::Body::wrap_stream(futures::stream::once(async move {
-            slot.lock().take_if(|_| Instant::now() < not_after).ok_or(io::Error::other("too late"))
+            held.lock().take_if(|_| Instant::now() < not_after).ok_or(io::Error::other("too late"))
         }))
     }
 

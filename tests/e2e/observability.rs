@@ -63,8 +63,7 @@ async fn recoveries_are_counted_and_an_unknown_outcome_shows_until_it_is_resolve
     t.sandbox.inject(Fault::new(Call::Submit, Effect::DropAfter).containing("SELECT 42"));
 
     t.run("found", "SELECT 42").await;
-    wait_for_metric(&t.operator, r#"remotesql_recoveries_total{result="Adopted"}"#, Some(1.0))
-        .await;
+    wait_for_metric(&t.operator, r#"remotesql_recoveries_total{result="Found"}"#, Some(1.0)).await;
 
     t.sandbox.configure(|settings| settings.history = History::Off);
     t.statement("lost", json!({"sql": "SELECT 42"})).await;

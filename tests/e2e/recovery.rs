@@ -57,10 +57,7 @@ async fn a_run_whose_connection_was_dropped_is_found_by_its_tag() {
     let executions = t.sandbox.executions("TRUNCATE");
     assert_eq!(executions.len(), 1);
     assert_eq!(done.run()["handle"], executions[0].handle);
-    assert_eq!(
-        t.operator.metric(r#"remotesql_recoveries_total{result="Adopted"}"#).await,
-        Some(1.0)
-    );
+    assert_eq!(t.operator.metric(r#"remotesql_recoveries_total{result="Found"}"#).await, Some(1.0));
 }
 
 #[tokio::test]

@@ -199,7 +199,7 @@ impl Sim<'_> {
     }
 
     fn publish(&mut self, caller: &Caller, reading: &Reading) {
-        let owner = self.cluster.slots[caller.statement]
+        let owner = self.cluster.entries[caller.statement]
             .object
             .as_ref()
             .and_then(|it| it.metadata.uid.as_ref());

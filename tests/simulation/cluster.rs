@@ -10,7 +10,7 @@ use crate::{account::Login, manifest::manifest, script::Script, sim::Sim};
 
 /// Everything that the API server holds about one statement. Each operator has a copy that lags.
 #[derive(Clone, Default)]
-pub struct Slot {
+pub struct Entry {
     pub object: Option<Rc<RemoteStatement>>,
     /// Counts every change of `object`, its removal too.
     pub version: u64,
@@ -21,7 +21,7 @@ pub struct Slot {
 }
 
 pub struct Cluster {
-    pub slots: Vec<Slot>,
+    pub entries: Vec<Entry>,
     /// Each statement as Git has it.
     pub git: Vec<RemoteStatement>,
     /// Each output's owner and mark.
@@ -36,7 +36,7 @@ impl Cluster {
         let git: Vec<_> =
             (0..script.statements.len()).map(|index| manifest(script, index)).collect();
         Self {
-            slots: vec![Slot::default(); git.len()],
+            entries: vec![Entry::default(); git.len()],
             outputs: vec![None; git.len()],
             terminating: vec![false; git.len()],
             git,
@@ -45,20 +45,20 @@ impl Cluster {
     }
 
     pub fn has_deletion_pending(&self) -> bool {
-        self.slots
+        self.entries
             .iter()
-            .filter_map(|slot| slot.object.as_ref())
+            .filter_map(|entry| entry.object.as_ref())
             .any(|it| it.metadata.deletion_timestamp.is_some())
     }
 }
 
 impl Sim<'_> {
     pub fn create(&mut self, index: usize) {
-        if self.cluster.slots[index].object.is_some() {
+        if self.cluster.entries[index].object.is_some() {
             return;
         }
         let mut object = self.cluster.git[index].clone();
-        object.metadata.uid = Some(format!("{index}-{}", self.cluster.slots[index].version));
+        object.metadata.uid = Some(format!("{index}-{}", self.cluster.entries[index].version));
         object.metadata.generation = Some(1);
         object.metadata.creation_timestamp = Some(Time(self.wall(0)));
         self.cluster.terminating[index] = false;
@@ -73,7 +73,7 @@ impl Sim<'_> {
     }
 
     pub fn update(&mut self, index: usize, edit: impl FnOnce(&mut RemoteStatement)) {
-        let Some(before) = self.cluster.slots[index].object.clone() else { return };
+        let Some(before) = self.cluster.entries[index].object.clone() else { return };
         let mut object = (*before).clone();
         edit(&mut object);
         if object == *before {
@@ -89,10 +89,10 @@ impl Sim<'_> {
     }
 
     pub fn store(&mut self, index: usize, object: Option<RemoteStatement>) {
-        let slot = &mut self.cluster.slots[index];
-        slot.version += 1;
-        slot.object = object.map(Rc::new);
-        if slot.object.is_none() {
+        let entry = &mut self.cluster.entries[index];
+        entry.version += 1;
+        entry.object = object.map(Rc::new);
+        if entry.object.is_none() {
             self.cluster.outputs[index] = None;
             self.tell(format_args!("s{index} is gone"));
         }

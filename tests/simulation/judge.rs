@@ -89,7 +89,7 @@ impl Judge {
 impl Sim<'_> {
     /// A new object asks for a run, unless the ledger knows better.
     pub fn judge_creation(&mut self, index: usize) {
-        let is_first = self.cluster.slots[index].version == 0;
+        let is_first = self.cluster.entries[index].version == 0;
         if is_first || !self.script.ledger || self.judge.repointed {
             self.judge.ask_for_run(index, self.now);
         }
@@ -98,8 +98,8 @@ impl Sim<'_> {
     /// The other account has another ledger, which knows nothing of an object that is still new.
     pub fn judge_repointing(&mut self) {
         self.judge.repointed = true;
-        for (index, slot) in self.cluster.slots.iter().enumerate() {
-            if slot.object.as_deref().and_then(run_of).is_none() {
+        for (index, entry) in self.cluster.entries.iter().enumerate() {
+            if entry.object.as_deref().and_then(run_of).is_none() {
                 self.judge.ask_for_run(index, self.now);
             }
         }
@@ -111,7 +111,7 @@ impl Sim<'_> {
         index: usize,
         status: &RemoteStatementStatus,
     ) -> Checked {
-        let before = self.cluster.slots[index].object.clone().unwrap();
+        let before = self.cluster.entries[index].object.clone().unwrap();
         let state = well_formed(&before, status)?;
         self.judge_secrecy(index, status)?;
         let run = status.run.as_ref();
@@ -213,7 +213,7 @@ impl Sim<'_> {
             at: self.now,
             permitted_at: self.now,
             slot: status.last_schedule_time,
-            wanted: sql(index, self.cluster.slots[index].sql),
+            wanted: sql(index, self.cluster.entries[index].sql),
             closed_as: None,
         };
         self.judge.claims.insert(run.id.clone(), claim);
@@ -313,9 +313,9 @@ impl Sim<'_> {
             };
             require!(truthful, "status said {:?} of run {id}", claim.closed_as);
         }
-        let slots = self.cluster.slots.iter().enumerate();
-        slots
-            .filter_map(|(index, slot)| Some((index, slot.object.as_ref()?)))
+        let entries = self.cluster.entries.iter().enumerate();
+        entries
+            .filter_map(|(index, entry)| Some((index, entry.object.as_ref()?)))
             .try_for_each(|(index, it)| self.judge_settled(index, it))
     }
 
@@ -332,7 +332,7 @@ impl Sim<'_> {
             |it: &RemoteStatement| run_of(it).is_some_and(|run| !run.ended(Outcome::Succeeded));
         let reads = self.script.order == Order::Reads;
         let blocked = reason == Reason::DependencyNotReady
-            && self.cluster.slots[0]
+            && self.cluster.entries[0]
                 .object
                 .as_deref()
                 .is_none_or(|it| !is_met(it) || reads && has_failed(it));
@@ -345,8 +345,8 @@ impl Sim<'_> {
             status.last_handled_run.as_ref() == statement.annotations().get(keys::RUN),
             "s{index} ignored its run token"
         );
-        let wanted = sql(index, self.cluster.slots[index].sql);
-        let first = self.cluster.slots[0].object.as_deref().and_then(run_of);
+        let wanted = sql(index, self.cluster.entries[index].sql);
+        let first = self.cluster.entries[0].object.as_deref().and_then(run_of);
         let cell = first
             .filter(|_| self.script.order == Order::Reads && index == 1)
             .map(|run| self.judge.claimed_at(&run.id));

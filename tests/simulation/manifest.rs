@@ -86,7 +86,7 @@ fn text(index: usize, shape: &Shape) -> RemoteStatementSpec {
     match shape.store.map(|_| shape.stored) {
         None => spec.sql = Some(sql(index, 0)),
         Some(Stored::Sql) => {
-            spec.sql_from = Some(TextSource { config_map_key_ref, secret_key_ref })
+            spec.sql_from = Some(TextSource { config_map_key_ref, secret_key_ref });
         }
         Some(Stored::Variable) => {
             spec.sql = Some(sql(index, "<% version %>"));
@@ -103,8 +103,9 @@ fn text(index: usize, shape: &Shape) -> RemoteStatementSpec {
 
 /// What a statement's ConfigMap or Secret holds at a version, if it has one.
 pub fn input(index: usize, shape: &Shape, version: u8) -> Option<(Source, Result<Input, State>)> {
+    type ByVersion = [OnceLock<Result<Input, State>>; 3];
     // A Secret's hash is slow on purpose, so all seeds share them.
-    static SECRETS: [[[OnceLock<Result<Input, State>>; 3]; 2]; 2] =
+    static SECRETS: [[ByVersion; 2]; 2] =
         [const { [const { [const { OnceLock::new() }; 3] }; 2] }; 2];
 
     let is_sql = shape.stored == Stored::Sql;

@@ -13,7 +13,7 @@ use remotesql::{
 
 use crate::{
     account::{Caller, Login, refusal, silence},
-    cluster::Slot,
+    cluster::Entry,
     manifest::{NAMESPACE, cell, input},
     script::{Fault, Order, RECOVERY_DELAY, SLOWEST_SEND_MS, pick},
     sim::{Checked, Sim, Task, millis},
@@ -37,14 +37,14 @@ pub struct Operator {
 /// What an operator has of one statement.
 #[derive(Default)]
 struct Known {
-    slot: Slot,
+    entry: Entry,
     memory: Memory,
     content: Option<Rc<Result<Content, State>>>,
     /// The other statement's cell, as `content` has it.
     cell: Option<Result<Input, State>>,
     inputs_are_live: bool,
     /// When its turn in the account's queue comes.
-    slot_from: Option<u64>,
+    seat_from: Option<u64>,
     /// Only the latest timer counts.
     timer: u64,
     /// Likewise the latest call.
@@ -61,7 +61,7 @@ pub enum Work {
     /// The watches deliver this.
     See {
         index: usize,
-        slot: Slot,
+        entry: Entry,
     },
     /// The account's new session, before and after its check.
     SeeAccount {
@@ -76,7 +76,7 @@ pub enum Work {
     /// A write has come back, with the object if it could be read.
     Committed {
         index: usize,
-        slot: Option<Slot>,
+        entry: Option<Entry>,
     },
     Arrive {
         caller: Caller,
@@ -98,36 +98,36 @@ impl Operator {
 
 impl Known {
     /// Caches only ever move forward.
-    fn see(&mut self, slot: Slot) {
-        if slot.version > self.slot.version {
+    fn see(&mut self, entry: Entry) {
+        if entry.version > self.entry.version {
             let identity =
-                |slot: &Slot| slot.object.as_ref().map(|it| (it.uid(), it.metadata.generation));
-            let (before, after) = (identity(&self.slot), identity(&slot));
+                |entry: &Entry| entry.object.as_ref().map(|it| (it.uid(), it.metadata.generation));
+            let (before, after) = (identity(&self.entry), identity(&entry));
             if before != after {
                 self.content = None;
             }
             if before.map(|it| it.0) != after.map(|it| it.0) {
                 self.memory = Memory::default();
             }
-            (self.slot.object, self.slot.version, self.inputs_are_live) =
-                (slot.object, slot.version, false);
+            (self.entry.object, self.entry.version, self.inputs_are_live) =
+                (entry.object, entry.version, false);
         }
     }
 
-    fn see_input(&mut self, slot: &Slot) {
-        if slot.sql_version > self.slot.sql_version {
-            (self.slot.sql, self.slot.sql_version, self.content) =
-                (slot.sql, slot.sql_version, None);
+    fn see_input(&mut self, entry: &Entry) {
+        if entry.sql_version > self.entry.sql_version {
+            (self.entry.sql, self.entry.sql_version, self.content) =
+                (entry.sql, entry.sql_version, None);
         }
     }
 }
 
 impl Sim<'_> {
     pub fn start(&mut self, id: usize) {
-        let known = |slot: &Slot| Known { slot: slot.clone(), ..Known::default() };
+        let known = |entry: &Entry| Known { entry: entry.clone(), ..Known::default() };
         let operator = &mut self.operators[id];
         (operator.started, operator.draining) = (Some(self.now), false);
-        operator.statements = self.cluster.slots.iter().map(known).collect();
+        operator.statements = self.cluster.entries.iter().map(known).collect();
         self.see_account(id, false);
     }
 
@@ -148,8 +148,8 @@ impl Sim<'_> {
     /// Tells every operator's watches of a change, each in its own time.
     pub fn announce(&mut self, index: usize) {
         for id in 0..self.operators.len() {
-            let (delay, slot) = (self.watch_delay(id), self.cluster.slots[index].clone());
-            self.later(id, delay, Work::See { index, slot });
+            let (delay, entry) = (self.watch_delay(id), self.cluster.entries[index].clone());
+            self.later(id, delay, Work::See { index, entry });
         }
     }
 
@@ -166,8 +166,8 @@ impl Sim<'_> {
         let alive = self.operators[id].life == life && self.operators[id].started.is_some();
         match work {
             Work::Commit { index, version, action, fault } => {
-                let slot = self.commit(id, life, index, version, action, fault)?;
-                self.reply(id, life, fault, Work::Committed { index, slot });
+                let entry = self.commit(id, life, index, version, action, fault)?;
+                self.reply(id, life, fault, Work::Committed { index, entry });
             }
             Work::Arrive { caller, call, fault } => {
                 let answer = self.answer(&caller, &call)?;
@@ -181,28 +181,28 @@ impl Sim<'_> {
                     self.pass(id, index)?;
                 }
             }
-            Work::See { index, slot } => {
+            Work::See { index, entry } => {
                 let known = &mut self.operators[id].statements[index];
-                known.see_input(&slot);
-                known.see(slot);
+                known.see_input(&entry);
+                known.see(entry);
                 self.pass(id, index)?;
                 if self.script.order != Order::Free {
                     self.pass(id, 1 - index)?;
                 }
             }
             Work::SeeAccount { checked } => self.see_account(id, checked),
-            Work::Committed { index, slot } => {
+            Work::Committed { index, entry } => {
                 let known = &mut self.operators[id].statements[index];
                 known.writing = false;
-                if let Some(slot) = slot {
-                    known.see(slot);
+                if let Some(entry) = entry {
+                    known.see(entry);
                 }
                 self.pass(id, index)?;
             }
             Work::Return { caller, reply } => {
                 let uptime = self.uptime(id);
                 let known = &mut self.operators[id].statements[caller.statement];
-                let uid = known.slot.object.as_ref().and_then(|it| it.metadata.uid.as_ref());
+                let uid = known.entry.object.as_ref().and_then(|it| it.metadata.uid.as_ref());
                 if uid == Some(&caller.uid) && known.calls == caller.call {
                     known.memory.record(*reply, uptime);
                     self.pass(id, caller.statement)?;
@@ -245,14 +245,14 @@ impl Sim<'_> {
     fn pass(&mut self, id: usize, index: usize) -> Checked {
         loop {
             let known = &self.operators[id].statements[index];
-            let Some(statement) = known.slot.object.clone().filter(|_| !known.writing) else {
+            let Some(statement) = known.entry.object.clone().filter(|_| !known.writing) else {
                 return Ok(());
             };
             let Step { action, wake, queued } = self.plan(id, index, &statement);
             let known = &mut self.operators[id].statements[index];
-            known.slot_from.take_if(|_| !queued);
+            known.seat_from.take_if(|_| !queued);
             known.timer += 1;
-            let (version, timer) = (known.slot.version, Some(known.timer));
+            let (version, timer) = (known.entry.version, Some(known.timer));
             match action {
                 None => {
                     known.inputs_are_live = false;
@@ -261,15 +261,15 @@ impl Sim<'_> {
                     }
                     return Ok(());
                 }
-                Some(Action::TakeSlot { .. }) => {
+                Some(Action::TakeSeat { .. }) => {
                     let wait = if self.rng.u8(..12) == 0 { self.rng.u64(1..8_000) } else { 0 };
-                    known.slot_from = Some(self.now + wait);
+                    known.seat_from = Some(self.now + wait);
                     if wait > 0 {
                         self.later(id, wait, Work::Pass { index, timer: None });
                     }
                 }
                 Some(Action::RereadInputs) => {
-                    known.see_input(&self.cluster.slots[index]);
+                    known.see_input(&self.cluster.entries[index]);
                     known.inputs_are_live = true;
                 }
                 Some(Action::Call { call, .. }) => self.call(id, index, &statement, call)?,
@@ -320,7 +320,7 @@ impl Sim<'_> {
                 .clone()
                 .map_or(OutputState::Absent, |(_, it)| OutputState::Written(it)),
             inputs_are_live: known.inputs_are_live || sources(&statement.spec).is_empty(),
-            slot: known.slot_from.map(|from| (&account, from <= self.now)),
+            seat: known.seat_from.map(|from| (&account, from <= self.now)),
         };
         plan(statement, &world, &mut known.memory)
     }
@@ -329,7 +329,7 @@ impl Sim<'_> {
         let Some(name) = dependencies(&statement.spec).pop_first().map(str::to_owned) else {
             return Dependencies::Met;
         };
-        match &self.operators[id].statements[1 - index].slot.object {
+        match &self.operators[id].statements[1 - index].entry.object {
             None => Dependencies::Missing(name),
             Some(other) if is_met(other) => Dependencies::Met,
             Some(other) if !dependencies(&other.spec).is_empty() && !is_met(statement) => {
@@ -348,7 +348,7 @@ impl Sim<'_> {
         let known = &self.operators[id].statements;
         let read = (self.script.order == Order::Reads && index == 1).then(|| {
             let first =
-                if known[1].inputs_are_live { &self.cluster.slots[0] } else { &known[0].slot };
+                if known[1].inputs_are_live { &self.cluster.entries[0] } else { &known[0].entry };
             match first.object.as_deref().filter(|it| is_met(it)).and_then(|it| it.status.as_ref())
             {
                 Some(status) => Input::from_cell(status, &cell()),
@@ -360,7 +360,7 @@ impl Sim<'_> {
             (known.cell, known.content) = (read, None);
         }
         let content = known.content.get_or_insert_with(|| {
-            let stored = input(index, &self.script.statements[index], known.slot.sql);
+            let stored = input(index, &self.script.statements[index], known.entry.sql);
             let read = known.cell.clone().map(|input| (Source::Cell(cell()), input));
             let inputs = stored.into_iter().chain(read).collect();
             Content::compile(&ObjectKey::of(statement), &statement.spec, &inputs).into()
@@ -389,8 +389,8 @@ impl Sim<'_> {
         version: u64,
         action: Action,
         fault: Option<Fault>,
-    ) -> Checked<Option<Slot>> {
-        let is_current = self.cluster.slots[index].version == version;
+    ) -> Checked<Option<Entry>> {
+        let is_current = self.cluster.entries[index].version == version;
         if is_current && fault != Some(Fault::WriteLost) {
             self.last_activity = self.now;
             match action {
@@ -406,7 +406,7 @@ impl Sim<'_> {
             }
         }
         let unread = fault == Some(Fault::WriteReplyLost) && self.rng.bool();
-        Ok((!unread).then(|| self.cluster.slots[index].clone()))
+        Ok((!unread).then(|| self.cluster.entries[index].clone()))
     }
 
     fn call(

@@ -51,7 +51,7 @@ impl Sim<'_> {
 
     fn act(&mut self, index: usize, act: Act) {
         let (stamp, wall) = (self.now.to_string(), self.wall(0));
-        let object = self.cluster.slots[index].object.clone();
+        let object = self.cluster.entries[index].object.clone();
         if matches!(act, Act::EditRole | Act::RunToken | Act::Drift) {
             self.judge.ask_for_run(index, self.now);
         }
@@ -108,11 +108,11 @@ impl Sim<'_> {
     }
 
     fn edit(&mut self, index: usize, version: u8) {
-        let slot = &mut self.cluster.slots[index];
-        if slot.sql == version {
+        let entry = &mut self.cluster.entries[index];
+        if entry.sql == version {
             return;
         }
-        (slot.sql, slot.sql_version) = (version, slot.sql_version + 1);
+        (entry.sql, entry.sql_version) = (version, entry.sql_version + 1);
         self.judge.ask_for_run(index, self.now);
         if self.script.statements[index].store.is_none() {
             self.apply(index, |it| it.spec.sql = Some(sql(index, version)));
@@ -123,7 +123,7 @@ impl Sim<'_> {
     /// Approves what waits for approval, and resolves unknown outcomes truthfully.
     pub fn attend(&mut self) {
         for index in 0..self.script.statements.len() {
-            let Some(object) = self.cluster.slots[index].object.clone() else { continue };
+            let Some(object) = self.cluster.entries[index].object.clone() else { continue };
             self.annotate(
                 index,
                 keys::APPROVE,

@@ -107,7 +107,7 @@ impl Campaign {
     async fn set_up(&self, cluster: &Arc<Cluster>) -> Fixture {
         let delay = format!("{}s", RECOVERY_DELAY.as_secs());
         let t = Fixture::setup().on(cluster.clone()).recovery_delay(&delay).start().await;
-        // A run in doubt holds its slot, and must not hold up the work that the next kill needs.
+        // A run in doubt holds its seat, and must not hold up the work that the next kill needs.
         t.account("prod", Credential::AccessToken, json!({"maxConcurrentRuns": 256})).await;
         t.wait_for("racct/prod", "Authenticated").await;
         t.sandbox.sql("CREATE TABLE executions (statement INT)").await.or_fail("create a table");

@@ -25,7 +25,7 @@ use crate::{
     snowflake::{Fault, FaultKind, Polled, Submitted, ledger::Ledger},
 };
 
-/// `unless` takes no slot, so this keeps a restart from asking them all at once.
+/// `unless` takes no seat, so this keeps a restart from asking them all at once.
 const ASKERS_PER_ACCOUNT: usize = 8;
 /// How many rows of `unless` are searched for one that holds.
 const UNLESS_ROWS: usize = 1000;

@@ -19,7 +19,7 @@ use super::{
     cache::Snapshot,
     observe::{Observed, Remembered},
     queue::{Lane, Parting, Ticket},
-    slots::Seat,
+    seats::Seat,
     stored::{Decoded, Origin},
     story,
 };
@@ -29,7 +29,7 @@ use crate::{
     plan::{Action, Memory, Namespace, Now, Reply, Step, World, plan, plan_unreadable},
 };
 
-const DEFAULT_SLOTS: u32 = 8;
+const DEFAULT_SEATS: u32 = 8;
 /// A pass takes a handful. This only ends a fight with another writer.
 const MAX_STEPS: usize = 32;
 
@@ -84,7 +84,7 @@ impl Statements {
         };
         let mut pass = Pass { ticket, decoded, local, live_inputs: false, namespace: None };
         let rest = self.drive(&mut pass, suspect).await;
-        let running = cache.with_slots(|slots| matches!(slots.seat(key), Some((_, Seat::Running))));
+        let running = cache.with_seats(|seats| matches!(seats.of(key), Some((_, Seat::Running))));
         let lane = if running { Lane::Urgent } else { Lane::Normal };
         let (failures, busy) = {
             let mut local = pass.local.lock();
@@ -141,11 +141,11 @@ impl Statements {
             return plan_unreadable(&pass.decoded.statement, Timestamp::now());
         }
         let options = &self.parts.options;
-        let seat = self.parts.cache.with_slots(|slots| {
+        let seat = self.parts.cache.with_seats(|seats| {
             for (key, account) in &observed.accounts {
-                slots.set_limit(key, slot_limit(account.view.spec.max_concurrent_runs));
+                seats.set_limit(key, seat_limit(account.view.spec.max_concurrent_runs));
             }
-            slots.seat(&pass.ticket.key).cloned()
+            seats.of(&pass.ticket.key).cloned()
         });
         let wall = Timestamp::now();
         let world = World {
@@ -168,7 +168,7 @@ impl Statements {
             namespace: pass.namespace.as_deref(),
             output: &observed.output,
             inputs_are_live: observed.inputs_are_live,
-            slot: seat.as_ref().map(|(account, seat)| (&**account, *seat != Seat::Waiting)),
+            seat: seat.as_ref().map(|(account, seat)| (&**account, *seat != Seat::Waiting)),
         };
         plan(&pass.decoded.statement, &world, &mut pass.local.lock().memory)
     }
@@ -203,8 +203,8 @@ impl Statements {
                 pass.live_inputs = true;
                 return Ok(true);
             }
-            Action::TakeSlot { account } => {
-                self.take_slot(&pass.ticket.key, &account, observed);
+            Action::TakeSeat { account } => {
+                self.take_seat(&pass.ticket.key, &account, observed);
                 return Ok(true);
             }
             Action::Call { account, call } => {
@@ -261,10 +261,10 @@ impl Statements {
         .await
     }
 
-    fn take_slot(&self, key: &Key, account: &ObjectKey, observed: &Observed) {
+    fn take_seat(&self, key: &Key, account: &ObjectKey, observed: &Observed) {
         let limit =
-            slot_limit(observed.account(account).and_then(|it| it.view.spec.max_concurrent_runs));
-        self.parts.cache.with_slots(|slots| slots.ask(key, account, limit));
+            seat_limit(observed.account(account).and_then(|it| it.view.spec.max_concurrent_runs));
+        self.parts.cache.with_seats(|seats| seats.ask(key, account, limit));
     }
 
     /// Replaces the pass's copy with the API server's. `false` means that the object is gone.
@@ -296,6 +296,6 @@ impl Pass<'_> {
     }
 }
 
-fn slot_limit(max_concurrent_runs: Option<u32>) -> usize {
-    max_concurrent_runs.unwrap_or(DEFAULT_SLOTS).max(1) as usize
+fn seat_limit(max_concurrent_runs: Option<u32>) -> usize {
+    max_concurrent_runs.unwrap_or(DEFAULT_SEATS).max(1) as usize
 }

@@ -12,7 +12,7 @@ mod links;
 mod observe;
 mod output;
 mod queue;
-mod slots;
+mod seats;
 mod stored;
 mod story;
 

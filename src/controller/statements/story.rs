@@ -75,7 +75,7 @@ fn tell_run(
     let Some(outcome) = run.outcome.filter(|_| run.outcome != earlier.outcome) else {
         match recovery(earlier, run) {
             Some(Recovery::Resent) => say(true, "Resent", format!("{name} is sent again.")),
-            Some(Recovery::Adopted) => tracing::info!("the handle is stored"),
+            Some(Recovery::Found) => tracing::info!("the handle is stored"),
             _ => {}
         }
         return None;
@@ -113,7 +113,7 @@ fn recovery(earlier: &Run, run: &Run) -> Option<Recovery> {
         _ if earlier.handle.is_some() || earlier.outcome.is_some() => None,
         Some(Outcome::NotSent) => Some(Recovery::NotSent),
         Some(Outcome::Unknown) => Some(Recovery::Unknown),
-        _ if run.handle.is_some() => Some(Recovery::Adopted),
+        _ if run.handle.is_some() => Some(Recovery::Found),
         _ => (sends(run) > sends(earlier)).then_some(Recovery::Resent),
     }
 }

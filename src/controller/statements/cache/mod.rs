@@ -13,7 +13,7 @@ use super::{
     driver::Local,
     links::{Link, Links},
     queue::{Lane, Queue},
-    slots::{Seat, Slots},
+    seats::{Seat, Seats},
     stored::{Decoded, Origin, Stored, Summary, edit_stamp, version},
     story,
 };
@@ -32,7 +32,7 @@ pub struct Cache {
 struct State {
     entries: HashMap<Key, Box<Entry>>,
     links: Links,
-    slots: Slots,
+    seats: Seats,
     unknown: usize,
 }
 
@@ -131,7 +131,7 @@ impl Cache {
         });
         let run = decoded.statement.status.as_ref().and_then(|status| status.run.as_ref());
         state
-            .slots
+            .seats
             .observe(&key, run.filter(|run| run.is_under_way()).map(|run| &run.target.account_ref));
         story::gauge_schedule(&self.metrics, &key, &decoded.statement);
         self.exchange(&mut state, &key, old.as_deref(), Some(entry));
@@ -141,7 +141,7 @@ impl Cache {
     pub(super) fn remove(&self, key: &ObjectKey) -> Option<Box<Entry>> {
         let mut state = self.state.lock();
         let (key, old) = state.entries.remove_entry(key)?;
-        state.slots.leave(&key);
+        state.seats.leave(&key);
         self.metrics.forget_schedule(&key.namespace, &key.name);
         self.exchange(&mut state, &key, Some(&old), None);
         Some(old)
@@ -189,8 +189,8 @@ impl Cache {
     pub(super) fn part(&self, key: &Key, confirmed_at: Option<u32>, keep_seat: bool) {
         let mut state = self.state.lock();
         let keep_seat = keep_seat && state.entries.contains_key(key);
-        if !keep_seat && !matches!(state.slots.seat(key), Some((_, Seat::Running))) {
-            state.slots.leave(key);
+        if !keep_seat && !matches!(state.seats.of(key), Some((_, Seat::Running))) {
+            state.seats.leave(key);
             self.after_seating(&mut state);
         }
         let Some(entry) = state.entries.get_mut(key) else { return };
@@ -202,9 +202,9 @@ impl Cache {
         }
     }
 
-    pub(super) fn with_slots<T>(&self, change: impl FnOnce(&mut Slots) -> T) -> T {
+    pub(super) fn with_seats<T>(&self, change: impl FnOnce(&mut Seats) -> T) -> T {
         let mut state = self.state.lock();
-        let result = change(&mut state.slots);
+        let result = change(&mut state.seats);
         self.after_seating(&mut state);
         result
     }
@@ -212,7 +212,7 @@ impl Cache {
     /// Wakes every run under way, and nothing else from now on.
     pub(super) fn drain(&self) {
         self.queue.drain();
-        self.state.lock().slots.running().for_each(|key| self.queue.wake(key, Lane::Urgent));
+        self.state.lock().seats.running().for_each(|key| self.queue.wake(key, Lane::Urgent));
     }
 
     /// Wakes a statement. A write of its status cures nothing, and must not end a back-off.
@@ -221,7 +221,7 @@ impl Cache {
         if let Some(local) = entry.and_then(|entry| entry.local.as_ref()) {
             local.lock().memory.look_again();
         }
-        let running = matches!(state.slots.seat(key), Some((_, Seat::Running)));
+        let running = matches!(state.seats.of(key), Some((_, Seat::Running)));
         self.queue.wake(key, if running { Lane::Urgent } else { Lane::Normal });
     }
 
@@ -242,9 +242,9 @@ impl Cache {
     }
 
     fn after_seating(&self, state: &mut State) {
-        state.slots.called.drain(..).for_each(|key| self.queue.wake(&key, Lane::Urgent));
-        self.metrics.set_queued(state.slots.count(Seat::Waiting));
-        self.metrics.set_running(state.slots.count(Seat::Running));
+        state.seats.called.drain(..).for_each(|key| self.queue.wake(&key, Lane::Urgent));
+        self.metrics.set_queued(state.seats.count(Seat::Waiting));
+        self.metrics.set_running(state.seats.count(Seat::Running));
         self.metrics.set_unknown(state.unknown);
     }
 }

@@ -15,9 +15,9 @@ pub enum Seat {
 }
 
 #[derive(Default)]
-pub struct Slots {
+pub struct Seats {
     /// Each statement's account, and its place there.
-    seats: HashMap<Key, (Key, Seat)>,
+    places: HashMap<Key, (Key, Seat)>,
     lines: HashMap<Key, Line>,
     /// Statements whose turn has come, and that have yet to be woken.
     pub called: Vec<Key>,
@@ -33,9 +33,9 @@ struct Line {
     waiting: VecDeque<Key>,
 }
 
-impl Slots {
-    pub fn seat(&self, statement: &ObjectKey) -> Option<&(Key, Seat)> {
-        self.seats.get(statement)
+impl Seats {
+    pub fn of(&self, statement: &ObjectKey) -> Option<&(Key, Seat)> {
+        self.places.get(statement)
     }
 
     pub fn count(&self, seat: Seat) -> usize {
@@ -43,10 +43,10 @@ impl Slots {
     }
 
     pub fn running(&self) -> impl Iterator<Item = &Key> {
-        self.seats.iter().filter(|(_, (_, seat))| *seat == Seat::Running).map(|(key, _)| key)
+        self.places.iter().filter(|(_, (_, seat))| *seat == Seat::Running).map(|(key, _)| key)
     }
 
-    /// Reserves a slot, or else a place at the end of the line.
+    /// Reserves a seat, or else a place at the end of the line.
     pub fn ask(&mut self, statement: &Key, account: &ObjectKey, limit: usize) {
         self.leave(statement);
         let (account, line) = self.line(account);
@@ -63,7 +63,7 @@ impl Slots {
     pub fn observe(&mut self, statement: &Key, account: Option<&ObjectKey>) {
         match account {
             Some(account) => {
-                // Sit before calling anyone, so that the slot does not change hands in between.
+                // Sit before calling anyone, so that the seat does not change hands in between.
                 let before = self.stand(statement);
                 let (account, _) = self.line(account);
                 self.sit(statement, account, Seat::Running);
@@ -71,7 +71,7 @@ impl Slots {
                     self.call_next(&before);
                 }
             }
-            None if matches!(self.seat(statement), Some((_, Seat::Running))) => {
+            None if matches!(self.of(statement), Some((_, Seat::Running))) => {
                 self.leave(statement);
             }
             None => {}
@@ -100,12 +100,12 @@ impl Slots {
     fn sit(&mut self, statement: &Key, account: Key, seat: Seat) {
         self.lines.entry(account.clone()).or_default().taken += usize::from(seat != Seat::Waiting);
         self.counts[seat as usize] += 1;
-        self.seats.insert(statement.clone(), (account, seat));
+        self.places.insert(statement.clone(), (account, seat));
     }
 
     /// Gives up a seat, and returns its account.
     fn stand(&mut self, statement: &ObjectKey) -> Option<Key> {
-        let (account, seat) = self.seats.remove(statement)?;
+        let (account, seat) = self.places.remove(statement)?;
         self.counts[seat as usize] -= 1;
         self.lines.get_mut(&account)?.taken -= usize::from(seat != Seat::Waiting);
         Some(account)
@@ -114,9 +114,8 @@ impl Slots {
     fn call_next(&mut self, account: &ObjectKey) {
         while let Some(line) = self.lines.get_mut(account).filter(|line| line.taken < line.limit) {
             let Some(next) = line.waiting.pop_front() else { break };
-            let waits_here = self
-                .seat(&next)
-                .is_some_and(|(on, seat)| **on == *account && *seat == Seat::Waiting);
+            let waits_here =
+                self.of(&next).is_some_and(|(on, seat)| **on == *account && *seat == Seat::Waiting);
             if let Some(account) = waits_here.then(|| self.stand(&next)).flatten() {
                 self.sit(&next, account, Seat::Reserved);
                 self.called.push(next);
@@ -133,21 +132,21 @@ mod tests {
     use super::*;
 
     #[test]
-    fn freed_slots_go_in_order_to_those_still_waiting() {
+    fn freed_seats_go_in_order_to_those_still_waiting() {
         let [account, a, b, c, d] =
             ["prod", "a", "b", "c", "d"].map(|name| Key::new(ObjectKey::new("team", name)));
-        let mut slots = Slots::default();
+        let mut seats = Seats::default();
         for statement in [&a, &b, &c, &d] {
-            slots.ask(statement, &account, 1);
+            seats.ask(statement, &account, 1);
         }
-        slots.observe(&a, Some(&account));
-        slots.leave(&b);
-        assert_eq!((slots.count(Seat::Running), slots.count(Seat::Waiting)), (1, 2));
-        assert_eq!(slots.called, []);
+        seats.observe(&a, Some(&account));
+        seats.leave(&b);
+        assert_eq!((seats.count(Seat::Running), seats.count(Seat::Waiting)), (1, 2));
+        assert_eq!(seats.called, []);
 
-        slots.observe(&a, None);
-        assert_eq!(slots.called, std::slice::from_ref(&c));
-        slots.set_limit(&account, 2);
-        assert_eq!(slots.called, [c, d]);
+        seats.observe(&a, None);
+        assert_eq!(seats.called, std::slice::from_ref(&c));
+        seats.set_limit(&account, 2);
+        assert_eq!(seats.called, [c, d]);
     }
 }
