@@ -23,6 +23,8 @@ mod claim;
 mod content;
 mod delete;
 mod deliver;
+#[cfg(test)]
+mod fixtures;
 mod follow;
 mod harvest;
 mod input;

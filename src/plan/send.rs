@@ -1,5 +1,7 @@
 //! One write, one send: a run's SQL leaves only the process whose nonce status shows, and only once.
 
+use std::time::Duration;
+
 use super::{
     Call, Content,
     access::{Launch, context_of},
@@ -24,8 +26,14 @@ impl<'a> Planner<'a> {
         let permit = self.memory.permit.as_ref().filter(|permit| permit.nonce == send.nonce);
         if let Some(not_after) = permit.map(|permit| permit.expires) {
             let in_time = !self.world.draining && !self.has_come(not_after);
-            let sendable =
-                if in_time { self.sendable(run) } else { Err("The send could not start in time.") };
+            let sendable = match self.sendable(run) {
+                Ok(_) if !in_time => Err("The send could not start in time."),
+                sendable => sendable,
+            };
+            // The write that follows may land unseen, so no later pass may think better of it.
+            if let (Err(_), Some(permit)) = (&sendable, &mut self.memory.permit) {
+                permit.expires = Duration::ZERO;
+            }
             match sendable {
                 Ok((content, launch)) => {
                     let request = self.request(run, content, &launch);
@@ -109,6 +117,35 @@ impl<'a> Planner<'a> {
             bindings: content.bindings.clone(),
             context: context_of(&run.target),
             timeout: launch.timeout,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use crate::{
+        api::Outcome,
+        plan::{
+            Action, Memory,
+            fixtures::{select_one, step},
+        },
+    };
+
+    #[test]
+    fn a_run_is_not_sent_once_a_write_that_calls_it_unsent_may_have_landed() {
+        let (mut statement, memory) = (select_one(), &mut Memory::default());
+        let Some(Action::Write(claim)) = step(&statement, &json!({}), memory) else { panic!() };
+        let id = claim.run.as_ref().unwrap().id.clone();
+        statement.status = Some(*claim);
+
+        // The account is suspended for a moment, and the write that follows gets no reply.
+        for account in [json!({"suspend": true}), json!({})] {
+            let action = step(&statement, &account, memory);
+            let Some(Action::Write(status)) = action else { panic!("{action:?}") };
+            let run = status.run.unwrap();
+            assert!(run.id != id || run.ended(Outcome::NotSent), "{run:?}");
         }
     }
 }

@@ -5,75 +5,14 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::*;
-use crate::api::{Identity, KeyRef, ObjectKey, Reason, RemoteStatementStatus, State, keys};
+use super::{
+    fixtures::{compile, reason, select_one, settle, statement},
+    *,
+};
+use crate::api::{Reason, RemoteStatementStatus};
 
 const DIGEST: &str = "v1:cc8b215e6a1249cc0fe2942ad3382c85bff15ceef29c04fe13e8c851d5acd19a";
 const RUN_ID: &str = "345d76cd-ceca-4b7c-b049-95ef728050ac";
-
-fn statement(spec: &Value) -> RemoteStatement {
-    let metadata = json!({"namespace": "team", "name": "one", "uid": "uid", "generation": 1});
-    serde_json::from_value(json!({"metadata": metadata, "spec": spec})).unwrap()
-}
-
-fn select_one() -> RemoteStatement {
-    statement(&json!({"accountRef": {"name": "prod"}, "sql": "SELECT 1"}))
-}
-
-fn compile(statement: &RemoteStatement) -> Result<Content, State> {
-    let key = ObjectKey::of(statement);
-    let secret = Source::Secret(KeyRef { name: "svc".into(), key: "password".into() });
-    let inputs = sources(&statement.spec).into_iter().filter(|source| *source == secret);
-    let inputs = inputs.map(|source| (source, Input::from_secret(b"hunter2", &key))).collect();
-    Content::compile(&key, &statement.spec, &inputs)
-}
-
-/// Plans on a Ready account with these settings, storing each status, up to the first call or rest.
-fn settle(statement: &mut RemoteStatement, settings: Value, memory: &mut Memory) -> Option<Call> {
-    let mut spec = settings;
-    (spec["account"], spec["auth"]) = (json!("acme-prod"), json!({}));
-    let key = ObjectKey::new("team", "prod");
-    let account = AccountView {
-        spec: serde_json::from_value(spec).unwrap(),
-        url: Some("https://acme-prod.snowflakecomputing.com".into()),
-        identity: Some(Identity {
-            user: "SVC".into(),
-            account: "XY12345".into(),
-            ..Identity::default()
-        }),
-        state: Some(Reason::Authenticated.because("")),
-    };
-    let world = World {
-        now: Now { wall: "2026-10-09T12:00:00Z".parse().unwrap(), uptime: Duration::ZERO },
-        nonce: "nonce",
-        recovery_delay: Duration::from_secs(30),
-        cluster_name: "",
-        draining: false,
-        accounts: &[(&key, &account)],
-        content: &compile(statement),
-        cleanup: None,
-        dependencies: &Dependencies::Met,
-        namespace: None,
-        output: &OutputState::Absent,
-        inputs_are_live: true,
-        seat: Some((&key, true)),
-    };
-    loop {
-        match plan(statement, &world, memory).action? {
-            Action::Write(status) => statement.status = Some(*status),
-            Action::Hold => {
-                statement.metadata.finalizers = Some(vec![keys::FINALIZER.into()]);
-            }
-            Action::Release(_) => statement.metadata.finalizers = None,
-            Action::Call { call, .. } => return Some(*call),
-            other => panic!("{other:?}"),
-        }
-    }
-}
-
-fn reason(statement: &RemoteStatement) -> Reason {
-    State::of(&statement.status.as_ref().unwrap().conditions).unwrap().reason
-}
 
 fn started_run() -> Value {
     json!({
@@ -125,7 +64,7 @@ fn the_digest_of_names_values_and_a_secret_is_pinned() {
 fn the_approval_digest_is_pinned() {
     let mut statement = select_one();
     assert!(
-        settle(&mut statement, json!({"approval": "Always"}), &mut Memory::default()).is_none()
+        settle(&mut statement, &json!({"approval": "Always"}), &mut Memory::default()).is_none()
     );
     let pinned = "v1:ae5c1bd32fae6277871936cb994173d8d39192b28fd39a30108ae63aa3bf9a45";
     assert_eq!(statement.status.unwrap().approval_digest.unwrap(), pinned);
@@ -135,7 +74,7 @@ fn the_approval_digest_is_pinned() {
 fn a_stored_success_runs_nothing() {
     let mut statement =
         RemoteStatement { status: serde_json::from_value(success()).unwrap(), ..select_one() };
-    assert!(settle(&mut statement, json!({}), &mut Memory::default()).is_none());
+    assert!(settle(&mut statement, &json!({}), &mut Memory::default()).is_none());
     assert_eq!(reason(&statement), Reason::Succeeded);
 }
 
@@ -144,16 +83,16 @@ fn a_digest_of_a_later_version_runs_nothing() {
     let status =
         RemoteStatementStatus { last_applied_digest: Some("v2:00".into()), ..Default::default() };
     let mut statement = RemoteStatement { status: Some(status), ..select_one() };
-    assert!(settle(&mut statement, json!({}), &mut Memory::default()).is_none());
+    assert!(settle(&mut statement, &json!({}), &mut Memory::default()).is_none());
     assert_eq!(reason(&statement), Reason::InvalidSpec);
 }
 
 /// Lets a new statement read `row` from the ledger, and returns the call that it makes next.
 fn restore(statement: &mut RemoteStatement, row: Option<Value>) -> Option<Call> {
     let (memory, ledger) = (&mut Memory::default(), || json!({"ledger": {"table": "A.B.C"}}));
-    assert!(matches!(settle(statement, ledger(), memory), Some(Call::Restore)));
+    assert!(matches!(settle(statement, &ledger(), memory), Some(Call::Restore)));
     memory.record(Reply::Restore(Ok(row.map(|row| row.to_string()))), Duration::ZERO);
-    settle(statement, ledger(), memory)
+    settle(statement, &ledger(), memory)
 }
 
 #[test]
