@@ -167,7 +167,9 @@ impl Sim<'_> {
         match work {
             Work::Commit { index, version, action, fault } => {
                 let entry = self.commit(id, life, index, version, action, fault)?;
-                self.reply(id, life, fault, Work::Committed { index, entry });
+                if fault != Some(Fault::WriteLate) {
+                    self.reply(id, life, fault, Work::Committed { index, entry });
+                }
             }
             Work::Arrive { caller, call, fault } => {
                 let answer = self.answer(&caller, &call)?;
@@ -275,9 +277,12 @@ impl Sim<'_> {
                 Some(Action::Call { call, .. }) => self.call(id, index, &statement, call)?,
                 Some(action) => {
                     known.writing = true;
-                    let fault = self.fault(
-                        &[&ANY_EFFECT[..], &[Fault::WriteLost, Fault::WriteReplyLost]].concat(),
-                    );
+                    let own = [Fault::WriteLost, Fault::WriteReplyLost, Fault::WriteLate];
+                    let fault = self.fault(&[ANY_EFFECT, own].concat());
+                    if fault == Some(Fault::WriteLate) {
+                        let patience = self.rng.u64(1..100);
+                        self.later(id, patience, Work::Committed { index, entry: None });
+                    }
                     if let Some(delay) = self.set_out(id, fault) {
                         self.later(id, delay, Work::Commit { index, version, action, fault });
                     }
@@ -376,6 +381,7 @@ impl Sim<'_> {
                 None
             }
             Some(Fault::Stall) => Some(self.rng.u64(..2 * millis(RECOVERY_DELAY))),
+            Some(Fault::WriteLate) => Some(self.rng.u64(1..300)),
             _ => Some(self.rng.u64(1..20)),
         }
     }

@@ -127,6 +127,8 @@ pub enum Fault {
     Stall,
     WriteLost,
     WriteReplyLost,
+    /// A write times out, and lands after the writer has planned again.
+    WriteLate,
     SendLost,
     SendReplyLost,
     SendRefused,
@@ -262,7 +264,7 @@ impl Fault {
     fn generate(rng: &mut Rng) -> Self {
         use Fault::{
             CallLost, CallReplyLost, CrashAfter, CrashBefore, SendLost, SendRefused, SendReplyLost,
-            Stall, WriteLost, WriteReplyLost,
+            Stall, WriteLate, WriteLost, WriteReplyLost,
         };
         let faults = [
             CrashBefore,
@@ -270,6 +272,7 @@ impl Fault {
             CrashAfter,
             Stall,
             Stall,
+            WriteLate,
             WriteLost,
             WriteReplyLost,
             SendLost,
