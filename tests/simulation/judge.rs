@@ -269,7 +269,8 @@ impl Sim<'_> {
             own().filter(|it| !it.is_cleanup()).map(|it| self.judge.claims[&it.run_id].at);
         let answered = claimed.filter(|at| *at < claim.at).max().unwrap_or(0);
         let requested = record.requests.iter().any(|at| (answered..=claim.at).contains(at));
-        let failed = own().next().is_some_and(|it| it.outcome != Outcome::Succeeded)
+        let latest = own().max_by_key(|it| self.judge.claims[&it.run_id].at);
+        let failed = latest.is_some_and(|it| it.outcome != Outcome::Succeeded)
             || !self.judge.resolved.is_empty();
         let is_retry =
             claim.run.trigger == Trigger::Retry && failed && record.retries < shape.retries;
