@@ -84,7 +84,7 @@ impl Statements {
         };
         let mut pass = Pass { ticket, decoded, local, live_inputs: false, namespace: None };
         let rest = self.drive(&mut pass, suspect).await;
-        let running = cache.with_seats(|seats| matches!(seats.of(key), Some((_, Seat::Running))));
+        let running = cache.with_seats(|seats| seats.is_running(key));
         let lane = if running { Lane::Urgent } else { Lane::Normal };
         let (failures, busy) = {
             let mut local = pass.local.lock();

@@ -38,6 +38,10 @@ impl Seats {
         self.places.get(statement)
     }
 
+    pub fn is_running(&self, statement: &ObjectKey) -> bool {
+        matches!(self.of(statement), Some((_, Seat::Running)))
+    }
+
     pub fn count(&self, seat: Seat) -> usize {
         self.counts[seat as usize]
     }
@@ -71,9 +75,7 @@ impl Seats {
                     self.call_next(&before);
                 }
             }
-            None if matches!(self.of(statement), Some((_, Seat::Running))) => {
-                self.leave(statement);
-            }
+            None if self.is_running(statement) => self.leave(statement),
             None => {}
         }
     }

@@ -189,7 +189,7 @@ impl Cache {
     pub(super) fn part(&self, key: &Key, confirmed_at: Option<u32>, keep_seat: bool) {
         let mut state = self.state.lock();
         let keep_seat = keep_seat && state.entries.contains_key(key);
-        if !keep_seat && !matches!(state.seats.of(key), Some((_, Seat::Running))) {
+        if !keep_seat && !state.seats.is_running(key) {
             state.seats.leave(key);
             self.after_seating(&mut state);
         }
@@ -221,7 +221,7 @@ impl Cache {
         if let Some(local) = entry.and_then(|entry| entry.local.as_ref()) {
             local.lock().memory.look_again();
         }
-        let running = matches!(state.seats.of(key), Some((_, Seat::Running)));
+        let running = state.seats.is_running(key);
         self.queue.wake(key, if running { Lane::Urgent } else { Lane::Normal });
     }
 
