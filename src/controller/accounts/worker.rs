@@ -39,7 +39,7 @@ const PAUSE_AFTER_API_ERROR: Duration = Duration::from_secs(2);
 
 type Object = Arc<Raw<RemoteAccount>>;
 /// Work under way, if any. Replacing it cancels it.
-type Job<T> = Option<BoxFuture<'static, T>>;
+type UnderWay<T> = Option<BoxFuture<'static, T>>;
 
 /// The controller's end of a task. Dropping it ends the task.
 pub struct Handle {
@@ -100,14 +100,14 @@ struct Worker {
     verdict: Option<Verdict>,
     failures: u32,
     next_look: Option<Instant>,
-    load: Job<Result<Arc<Connection>, LoadError>>,
-    check: Job<Verdict>,
+    load: UnderWay<Result<Arc<Connection>, LoadError>>,
+    check: UnderWay<Verdict>,
 
     /// The verdict has yet to be compared with status.
     unreported: bool,
     /// A version that is known to be old. The watch is about to bring its successor.
     outdated: Option<String>,
-    write: Job<Written>,
+    write: UnderWay<Written>,
 }
 
 impl Worker {
@@ -333,10 +333,10 @@ fn decode(object: &Object) -> (Result<RemoteAccountSpec, State>, Result<Settings
     (spec, settings)
 }
 
-async fn finished<T>(job: &mut Job<T>) -> T {
-    let Some(work) = job else { return pending().await };
+async fn finished<T>(under_way: &mut UnderWay<T>) -> T {
+    let Some(work) = under_way else { return pending().await };
     let output = work.await;
-    *job = None;
+    *under_way = None;
     output
 }
 
