@@ -30,19 +30,22 @@ impl<'a> Planner<'a> {
                 Ok(_) if !in_time => Err("The send could not start in time."),
                 sendable => sendable,
             };
-            // The write that follows may land unseen, so no later pass may think better of it.
-            if let (Err(_), Some(permit)) = (&sendable, &mut self.memory.permit) {
-                permit.expires = Duration::ZERO;
-            }
             match sendable {
                 Ok((content, launch)) => {
                     let request = self.request(run, content, &launch);
                     self.call(&run.target.account_ref, &run.id, Call::Send { request, not_after });
                     return Err(Stop::quiet(running(run)));
                 }
-                Err(why) if send.count == 1 => return self.close_unsent(why),
-                // An earlier send may still have arrived.
-                Err(_) => {}
+                Err(why) => {
+                    // The write that follows may land unseen, so no later pass may send after all.
+                    if let Some(permit) = &mut self.memory.permit {
+                        permit.expires = Duration::ZERO;
+                    }
+                    // With more than one, an earlier send may still have arrived.
+                    if send.count == 1 {
+                        return self.close_unsent(why);
+                    }
+                }
             }
         }
         if self.memory.is_sending() {
