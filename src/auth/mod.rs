@@ -23,8 +23,6 @@ pub use self::{
     credential::Credential,
     gate::Trouble,
     key::{KeyError, PrivateKey, read_roots},
-    method::{client_credentials::FEDERATION_AUDIENCE, self_signed::SelfSignedClaims},
-    setup::{
-        Secrets, ServiceAccounts, Setup, method_name, secret_refs, service_account, token_url,
-    },
+    method::{client_credentials::FEDERATION_AUDIENCE, method_name, self_signed::SelfSignedClaims},
+    setup::{Secrets, ServiceAccounts, Setup, secret_refs, service_account, token_url},
 };

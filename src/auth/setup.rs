@@ -122,18 +122,3 @@ pub(super) fn parse_token_url(text: &str) -> Result<Url, State> {
     };
     Err(Reason::InvalidSpec.because(format!("auth.clientCredentials.tokenUrl {fault}")))
 }
-
-/// The field of `auth` that is set.
-pub fn method_name(auth: &Auth) -> &'static str {
-    use super::method::{
-        access_token, client_credentials, key_pair, self_signed, workload_identity,
-    };
-    match auth {
-        Auth { client_credentials: Some(_), .. } => client_credentials::NAME,
-        Auth { self_signed_jwt: Some(_), .. } => self_signed::NAME,
-        Auth { programmatic_access_token: Some(_), .. } => access_token::NAME,
-        Auth { key_pair: Some(_), .. } => key_pair::NAME,
-        Auth { workload_identity: Some(_), .. } => workload_identity::NAME,
-        _ => "",
-    }
-}

@@ -69,7 +69,7 @@ impl Events {
 
     /// Queues an Event and returns at once.
     pub fn publish(&self, object: ObjectReference, kind: EventType, reason: &str, note: String) {
-        if self.0.queue.lock().push(Notice::new(object, kind, reason, note)).is_some() {
+        if self.0.queue.lock().push(QueuedEvent::new(object, kind, reason, note)).is_some() {
             self.0.metrics.event_dropped();
         }
         self.0.queued.notify_one();
@@ -84,7 +84,7 @@ impl Events {
     }
 }
 
-struct Notice {
+struct QueuedEvent {
     object: ObjectReference,
     kind: EventType,
     reason: String,
@@ -92,7 +92,7 @@ struct Notice {
     at: Timestamp,
 }
 
-impl Notice {
+impl QueuedEvent {
     fn new(object: ObjectReference, kind: EventType, reason: &str, mut note: String) -> Self {
         if note.len() > NOTE_BYTES {
             note = format!("{}...", &note[..note.floor_char_boundary(NOTE_BYTES - 3)]);
@@ -103,7 +103,7 @@ impl Notice {
     }
 
     fn repeats(&self, other: &Self) -> bool {
-        fn key(notice: &Notice) -> impl PartialEq {
+        fn key(notice: &QueuedEvent) -> impl PartialEq {
             let ObjectReference { uid, namespace, name, .. } = &notice.object;
             (uid, namespace, name, notice.kind, &notice.reason, &notice.note)
         }
@@ -120,13 +120,13 @@ impl Notice {
 /// Warnings leave first and are dropped last.
 #[derive(Default)]
 struct Queue {
-    warnings: VecDeque<Notice>,
-    normal: VecDeque<Notice>,
+    warnings: VecDeque<QueuedEvent>,
+    normal: VecDeque<QueuedEvent>,
 }
 
 impl Queue {
     /// Returns the one that had to make room.
-    fn push(&mut self, notice: Notice) -> Option<Notice> {
+    fn push(&mut self, notice: QueuedEvent) -> Option<QueuedEvent> {
         match notice.kind {
             EventType::Warning => self.warnings.push_back(notice),
             EventType::Normal => self.normal.push_back(notice),
@@ -137,17 +137,17 @@ impl Queue {
         self.normal.pop_front().or_else(|| self.warnings.pop_front())
     }
 
-    fn pop(&mut self) -> Option<Notice> {
+    fn pop(&mut self) -> Option<QueuedEvent> {
         self.warnings.pop_front().or_else(|| self.normal.pop_front())
     }
 }
 
 /// A token bucket, kept as the time at which it will be full again.
-struct Pace {
+struct RateLimit {
     full_at: Instant,
 }
 
-impl Pace {
+impl RateLimit {
     /// Takes a token, and says when the next one may be taken.
     fn take(&mut self, now: Instant) -> Instant {
         self.full_at = self.full_at.max(now) + INTERVAL;
@@ -155,8 +155,8 @@ impl Pace {
     }
 }
 
-struct Written {
-    notice: Notice,
+struct SentEvent {
+    notice: QueuedEvent,
     name: String,
     count: i32,
 }
@@ -164,13 +164,13 @@ struct Written {
 struct Writer {
     client: Client,
     reporter: Reporter,
-    recent: VecDeque<Written>,
+    recent: VecDeque<SentEvent>,
 }
 
 impl Writer {
     async fn drain(mut self, shared: Arc<Shared>) {
         let _closed = shared.closed.drop_guard_ref();
-        let mut pace = Pace { full_at: Instant::now() };
+        let mut limit = RateLimit { full_at: Instant::now() };
         loop {
             let closing = shared.closing.is_cancelled();
             let Some(notice) = shared.queue.lock().pop() else {
@@ -180,7 +180,7 @@ impl Writer {
                 shared.closing.run_until_cancelled(shared.queued.notified()).await;
                 continue;
             };
-            let next = pace.take(Instant::now());
+            let next = limit.take(Instant::now());
             if let Err(error) = async { timeout(CALL_DEADLINE, self.write(notice)).await? }.await {
                 tracing::debug!(%error, "an Event was not written");
                 shared.metrics.event_dropped();
@@ -189,7 +189,7 @@ impl Writer {
         }
     }
 
-    async fn write(&mut self, notice: Notice) -> anyhow::Result<()> {
+    async fn write(&mut self, notice: QueuedEvent) -> anyhow::Result<()> {
         let namespace = notice.object.namespace.as_deref().unwrap_or("default");
         let api = Api::<Event>::namespaced(self.client.clone(), namespace);
 
@@ -207,12 +207,12 @@ impl Writer {
 
         let name = notice.event_name();
         api.create(&PostParams::default(), &self.event(&name, &notice)).await?;
-        self.recent.push_front(Written { notice, name, count: 1 });
+        self.recent.push_front(SentEvent { notice, name, count: 1 });
         self.recent.truncate(REMEMBERED);
         Ok(())
     }
 
-    fn event(&self, name: &str, notice: &Notice) -> Event {
+    fn event(&self, name: &str, notice: &QueuedEvent) -> Event {
         let Reporter { controller, instance } = &self.reporter;
         let kind = match notice.kind {
             EventType::Normal => "Normal",
@@ -237,8 +237,8 @@ impl Writer {
 mod tests {
     use super::*;
 
-    fn notice(kind: EventType, note: &str) -> Notice {
-        Notice::new(ObjectReference::default(), kind, "Reason", note.to_owned())
+    fn notice(kind: EventType, note: &str) -> QueuedEvent {
+        QueuedEvent::new(ObjectReference::default(), kind, "Reason", note.to_owned())
     }
 
     #[test]
@@ -257,15 +257,15 @@ mod tests {
     #[test]
     fn a_burst_goes_at_once_and_the_rest_at_a_steady_rate() {
         let start = Instant::now();
-        let mut pace = Pace { full_at: start };
+        let mut limit = RateLimit { full_at: start };
         for _ in 1..BURST {
-            assert_eq!(pace.take(start), start);
+            assert_eq!(limit.take(start), start);
         }
-        assert_eq!(pace.take(start), start + INTERVAL);
-        assert_eq!(pace.take(start + INTERVAL), start + 2 * INTERVAL);
+        assert_eq!(limit.take(start), start + INTERVAL);
+        assert_eq!(limit.take(start + INTERVAL), start + 2 * INTERVAL);
 
         let rested = start + Duration::from_mins(1);
-        assert_eq!(pace.take(rested), rested);
+        assert_eq!(limit.take(rested), rested);
     }
 
     #[test]

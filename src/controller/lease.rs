@@ -67,7 +67,7 @@ impl Lease {
     pub async fn acquire(&mut self) {
         let mut reported = String::new();
         loop {
-            let (state, pause) = match self.claim().await {
+            let (state, pause) = match self.take_or_renew().await {
                 Ok(Holder::Us) => break,
                 Ok(Holder::Other(holder)) => (format!("{holder} leads"), STANDBY_INTERVAL),
                 Err(error) => (format!("{error:#}"), RENEW_INTERVAL),
@@ -87,7 +87,7 @@ impl Lease {
             let deadline = self.renewed + RENEW_DEADLINE;
             let renewal = async {
                 sleep(RENEW_INTERVAL).await;
-                self.claim().await
+                self.take_or_renew().await
             };
             tokio::select! {
                 biased;
@@ -124,7 +124,7 @@ impl Lease {
     }
 
     /// Takes or renews the Lease, unless another holds it.
-    async fn claim(&mut self) -> anyhow::Result<Holder> {
+    async fn take_or_renew(&mut self) -> anyhow::Result<Holder> {
         let attempts = async {
             loop {
                 let begun = Instant::now();
@@ -136,7 +136,7 @@ impl Lease {
                 if let Some(rival) = rival(spec, &self.identity, self.seen.1.elapsed()) {
                     return Ok(Holder::Other(rival.to_owned()));
                 }
-                sign(spec, &self.identity);
+                set_holder(spec, &self.identity);
                 lease.metadata.name = Some(self.name.clone());
                 if self.write(&lease).await? {
                     self.renewed = begun;
@@ -170,7 +170,7 @@ fn rival<'a>(spec: &'a LeaseSpec, identity: &str, unchanged_for: Duration) -> Op
     (!holder.is_empty() && holder != identity && !expired).then_some(holder)
 }
 
-fn sign(spec: &mut LeaseSpec, identity: &str) {
+fn set_holder(spec: &mut LeaseSpec, identity: &str) {
     let now = Some(MicroTime(Timestamp::now()));
     if spec.holder_identity.as_deref() != Some(identity) {
         spec.holder_identity = Some(identity.to_owned());
@@ -208,7 +208,7 @@ mod tests {
         let mut spec = LeaseSpec::default();
         assert_eq!(rival(&spec, "b", Duration::ZERO), None);
 
-        sign(&mut spec, "a");
+        set_holder(&mut spec, "a");
         spec.renew_time = Some(MicroTime(Timestamp::UNIX_EPOCH));
         assert_eq!(rival(&spec, "a", Duration::ZERO), None);
         assert_eq!(rival(&spec, "b", RENEW_DEADLINE), Some("a"));
@@ -219,7 +219,7 @@ mod tests {
     fn only_a_change_of_holder_is_a_transition() {
         let mut spec = LeaseSpec::default();
         for holder in ["a", "a", "b", "b"] {
-            sign(&mut spec, holder);
+            set_holder(&mut spec, holder);
         }
         assert_eq!(spec.lease_transitions, Some(1));
     }

@@ -40,16 +40,16 @@ pub struct Metrics(Arc<Instruments>);
 
 struct Instruments {
     registry: Registry,
-    runs: Tally,
+    runs: LabelledCounter,
     run_duration: Histogram,
     queued: Gauge,
     running: Gauge,
-    recoveries: Tally,
+    recoveries: LabelledCounter,
     unknown: Gauge,
-    token_fetches: Tally,
+    token_fetches: LabelledCounter,
     account_ready: PerObject,
     schedule_success: PerObject,
-    on_delete_skipped: Tally,
+    on_delete_skipped: LabelledCounter,
     events_dropped: Counter,
     leader: Gauge,
 }
@@ -59,45 +59,65 @@ impl Default for Metrics {
         let mut registry = Registry::with_prefix("remotesql");
         let r = &mut registry;
         Self(Arc::new(Instruments {
-            runs: Tally::new(r, "runs", "Runs that ended", "outcome", &OUTCOMES),
+            runs: LabelledCounter::new(r, "runs", "Runs that ended", "outcome", &OUTCOMES),
             run_duration: register(
                 r,
                 "run_duration_seconds",
                 "Time from a run's claim to its outcome",
                 Histogram::new(RUN_SECONDS),
             ),
-            queued: plain(r, "queued_statements", "Statements that maxConcurrentRuns holds back"),
-            running: plain(r, "running_statements", "Statements with a run under way"),
-            recoveries: Tally::new(
+            queued: register_default(
+                r,
+                "queued_statements",
+                "Statements that maxConcurrentRuns holds back",
+            ),
+            running: register_default(r, "running_statements", "Statements with a run under way"),
+            recoveries: LabelledCounter::new(
                 r,
                 "recoveries",
                 "Runs in doubt, settled",
                 "result",
                 &RECOVERIES,
             ),
-            unknown: plain(r, "unknown_outcomes", "Statements whose outcome a person must resolve"),
-            token_fetches: Tally::new(
+            unknown: register_default(
+                r,
+                "unknown_outcomes",
+                "Statements whose outcome a person must resolve",
+            ),
+            token_fetches: LabelledCounter::new(
                 r,
                 "token_fetches",
                 "Requests for a token",
                 "result",
                 &["Succeeded", "Failed"],
             ),
-            account_ready: plain(r, "account_ready", "1 while the account is Ready, else 0"),
-            schedule_success: plain(
+            account_ready: register_default(
+                r,
+                "account_ready",
+                "1 while the account is Ready, else 0",
+            ),
+            schedule_success: register_default(
                 r,
                 "schedule_last_success_timestamp_seconds",
                 "When a scheduled statement last succeeded",
             ),
-            on_delete_skipped: Tally::new(
+            on_delete_skipped: LabelledCounter::new(
                 r,
                 "on_delete_skipped",
                 "Statements deleted without their onDelete",
                 "reason",
                 &SKIPS,
             ),
-            events_dropped: plain(r, "events_dropped", "Kubernetes Events that were not written"),
-            leader: plain(r, "leader", "1 while this process does the work, 0 on standby"),
+            events_dropped: register_default(
+                r,
+                "events_dropped",
+                "Kubernetes Events that were not written",
+            ),
+            leader: register_default(
+                r,
+                "leader",
+                "1 while this process does the work, 0 on standby",
+            ),
             registry,
         }))
     }
@@ -177,12 +197,12 @@ fn object(namespace: &str, name: &str) -> Labels {
 }
 
 /// A counter with one label.
-struct Tally {
+struct LabelledCounter {
     label: &'static str,
     counters: Family<[(&'static str, &'static str); 1], Counter>,
 }
 
-impl Tally {
+impl LabelledCounter {
     /// Starts every series at zero, or `increase()` would miss its first count.
     fn new(
         registry: &mut Registry,
@@ -191,11 +211,11 @@ impl Tally {
         label: &'static str,
         values: &[&'static str],
     ) -> Self {
-        let tally = Self { label, counters: plain(registry, name, help) };
+        let counter = Self { label, counters: register_default(registry, name, help) };
         for value in values {
-            tally.counters.get_or_create_owned(&[(label, value)]);
+            counter.counters.get_or_create_owned(&[(label, value)]);
         }
-        tally
+        counter
     }
 
     fn count(&self, value: &'static str) {
@@ -208,7 +228,11 @@ fn register<M: Metric + Clone>(registry: &mut Registry, name: &str, help: &str, 
     metric
 }
 
-fn plain<M: Metric + Clone + Default>(registry: &mut Registry, name: &str, help: &str) -> M {
+fn register_default<M: Metric + Clone + Default>(
+    registry: &mut Registry,
+    name: &str,
+    help: &str,
+) -> M {
     register(registry, name, help, M::default())
 }
 

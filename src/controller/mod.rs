@@ -6,6 +6,8 @@ pub mod events;
 pub mod lease;
 pub mod metrics;
 pub mod preflight;
+mod raw;
+mod requests;
 pub mod sources;
 pub mod statements;
 pub mod watch;
@@ -23,13 +25,14 @@ use self::{
     lease::Lease,
     metrics::Metrics,
     sources::Sources,
-    statements::{Cache, Parts, Statements},
+    statements::{Cache, Parts, Queue, Statements},
 };
 use crate::auth::hosts::AllowedHosts;
 
-/// How long a stopping leader keeps the lease for the sake of replies that are on their way...
+/// How long a stopping leader keeps the lease while it waits for the replies to its sends.
 const HAND_OVER_WITHIN: Duration = Duration::from_secs(1);
-/// ...and how much longer it stays to store them. Its successor would find them in the history.
+/// How much longer it waits without the lease. After that, its successor has to find the handles
+/// in the query history.
 const LINGER: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Debug)]
@@ -81,7 +84,9 @@ pub async fn run(
     };
     metrics.set_leader(false);
     let drained = timeout(HAND_OVER_WITHIN, statements.drain()).await.is_ok();
-    if let Some(lease) = lease.filter(|_| deposed.is_none()) {
+    if let Some(lease) = lease
+        && deposed.is_none()
+    {
         lease.release().await;
     }
     if !drained && timeout(LINGER, statements.drain()).await.is_err() {
@@ -98,7 +103,8 @@ async fn fill_caches(
     metrics: &Metrics,
     events: &Events,
 ) -> (Arc<Accounts>, Arc<Statements>) {
-    let cache = Cache::new(metrics.clone());
+    let queue = Arc::new(Queue::default());
+    let cache = Cache::new(queue.clone(), metrics.clone());
     let accounts = Accounts::new(client.clone(), allowed, metrics.clone(), events.clone(), {
         let cache = cache.clone();
         move |account| cache.account_changed(account)
@@ -115,6 +121,7 @@ async fn fill_caches(
         client,
         options,
         cache,
+        queue,
         accounts: accounts.clone(),
         sources: sources.clone(),
         events: events.clone(),

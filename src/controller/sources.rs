@@ -19,10 +19,13 @@ use kube::{Api, Client, api::ObjectMeta, core::PartialObjectMeta};
 use parking_lot::Mutex;
 use tokio::sync::{OnceCell, SetOnce};
 
-use super::watch::{Change, Watched, watch, with_deadline};
+use super::{
+    requests::with_deadline,
+    watch::{Change, Watched, watch},
+};
 use crate::api::{KeyRef, ObjectKey, keys};
 
-/// So many objects are remembered after a read, for this long. Each may hold 1 MiB.
+/// How many objects are kept after a read, and for how long. Each may hold 1 MiB.
 const REMEMBERED: usize = 4;
 const REMEMBERED_FOR: Duration = Duration::from_secs(10);
 /// How many of an object's keys a message lists.
@@ -105,19 +108,19 @@ type SourceId = (SourceKind, ObjectKey);
 pub struct Sources {
     client: Client,
     watched: Mutex<HashMap<SourceId, SourceMeta>>,
-    recent: Arc<Mutex<VecDeque<Arc<Reading>>>>,
+    recent: Arc<Mutex<VecDeque<Arc<SharedRead>>>>,
     secrets_listed: SetOnce<()>,
     config_maps_listed: SetOnce<()>,
 }
 
 /// One GET, shared by everyone who asks while the watch shows `version`.
-struct Reading {
+struct SharedRead {
     id: SourceId,
     version: String,
-    content: OnceCell<Content>,
+    content: OnceCell<SourceData>,
 }
 
-struct Content {
+struct SourceData {
     meta: SourceMeta,
     data: BTreeMap<String, ByteString>,
 }
@@ -174,9 +177,9 @@ impl Sources {
             }
         };
         let meta = meta.as_ref().map(SourceMeta::from);
-        self.recent.lock().retain(|reading| {
-            (reading.id.0, &reading.id.1) != (kind, key)
-                || meta.as_ref().is_some_and(|meta| meta.version == reading.version)
+        self.recent.lock().retain(|read| {
+            (read.id.0, &read.id.1) != (kind, key)
+                || meta.as_ref().is_some_and(|meta| meta.version == read.version)
         });
         Ok(meta)
     }
@@ -201,8 +204,8 @@ impl Sources {
         };
         opted_in(&meta)?;
 
-        let reading = self.reading((kind, key.clone()), meta.version);
-        let content = reading.content.get_or_try_init(|| self.fetch(kind, &key)).await?;
+        let shared_read = self.shared_read((kind, key.clone()), meta.version);
+        let content = shared_read.content.get_or_try_init(|| self.fetch(kind, &key)).await?;
         // The label may have gone since the metadata was seen.
         opted_in(&content.meta)?;
         match content.data.get(&reference.key) {
@@ -241,28 +244,28 @@ impl Sources {
         }
     }
 
-    fn reading(&self, id: SourceId, version: String) -> Arc<Reading> {
+    fn shared_read(&self, id: SourceId, version: String) -> Arc<SharedRead> {
         let mut recent = self.recent.lock();
-        let live = recent.iter().find(|reading| reading.id == id && reading.version == version);
-        if let Some(reading) = live {
-            return reading.clone();
+        let live = recent.iter().find(|read| read.id == id && read.version == version);
+        if let Some(shared_read) = live {
+            return shared_read.clone();
         }
-        recent.retain(|reading| reading.id != id);
+        recent.retain(|read| read.id != id);
         recent.truncate(REMEMBERED - 1);
-        let reading = Arc::new(Reading { id, version, content: OnceCell::new() });
-        recent.push_front(reading.clone());
+        let shared_read = Arc::new(SharedRead { id, version, content: OnceCell::new() });
+        recent.push_front(shared_read.clone());
 
-        let (recent, expiring) = (self.recent.clone(), Arc::downgrade(&reading));
+        let (recent, expiring) = (self.recent.clone(), Arc::downgrade(&shared_read));
         tokio::spawn(async move {
             tokio::time::sleep(REMEMBERED_FOR).await;
-            recent.lock().retain(|reading| Arc::as_ptr(reading) != expiring.as_ptr());
+            recent.lock().retain(|read| Arc::as_ptr(read) != expiring.as_ptr());
         });
-        reading
+        shared_read
     }
 
-    async fn fetch(&self, kind: SourceKind, key: &ObjectKey) -> Result<Content, SourceError> {
+    async fn fetch(&self, kind: SourceKind, key: &ObjectKey) -> Result<SourceData, SourceError> {
         let content = match kind {
-            SourceKind::Secret => self.get::<Secret>(key).await?.map(|secret| Content {
+            SourceKind::Secret => self.get::<Secret>(key).await?.map(|secret| SourceData {
                 meta: (&secret.metadata).into(),
                 data: secret.data.unwrap_or_default(),
             }),
@@ -270,7 +273,7 @@ impl Sources {
                 let texts = map.data.into_iter().flatten();
                 let mut data = map.binary_data.unwrap_or_default();
                 data.extend(texts.map(|(key, text)| (key, ByteString(text.into_bytes()))));
-                Content { meta: (&map.metadata).into(), data }
+                SourceData { meta: (&map.metadata).into(), data }
             }),
         };
         content.ok_or_else(|| missing(kind, key))
@@ -288,7 +291,7 @@ fn missing(kind: SourceKind, key: &ObjectKey) -> SourceError {
     ))
 }
 
-fn missing_key(kind: SourceKind, reference: &KeyRef, content: &Content) -> SourceError {
+fn missing_key(kind: SourceKind, reference: &KeyRef, content: &SourceData) -> SourceError {
     let mut keys: Vec<&str> = content.data.keys().map(String::as_str).take(KEYS_SHOWN).collect();
     if content.data.len() > KEYS_SHOWN {
         keys.push("...");

@@ -55,6 +55,18 @@ pub async fn load(setup: &Setup<'_>) -> Result<Arc<dyn Method>, State> {
     })
 }
 
+/// The field of `auth` that is set.
+pub fn method_name(auth: &Auth) -> &'static str {
+    match auth {
+        Auth { client_credentials: Some(_), .. } => client_credentials::NAME,
+        Auth { self_signed_jwt: Some(_), .. } => self_signed::NAME,
+        Auth { programmatic_access_token: Some(_), .. } => access_token::NAME,
+        Auth { key_pair: Some(_), .. } => key_pair::NAME,
+        Auth { workload_identity: Some(_), .. } => workload_identity::NAME,
+        _ => "",
+    }
+}
+
 fn status_of(method: &str) -> CredentialStatus {
     CredentialStatus { method: method.to_owned(), ..CredentialStatus::default() }
 }

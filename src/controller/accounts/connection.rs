@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use aws_lc_rs::digest;
 use tokio::time::timeout;
 
-use super::{Session, Shared, service_account::Minter};
+use super::{AccountClients, Shared, load_error::LoadError, service_account::Minter};
 use crate::{
     api::{KeyRef, Reason, RemoteAccountSpec, State, keys},
     auth::{self, Credential, Secrets, Setup},
@@ -24,35 +24,8 @@ pub struct Connection {
     pub url: String,
     pub credential: Arc<Credential>,
     client: snowflake::Client,
-    /// Of every byte that came from a Secret or ConfigMap.
+    /// A hash of every byte that came from a Secret or ConfigMap.
     material: digest::Digest,
-}
-
-pub enum LoadError {
-    /// The credential is not to be used, and any earlier one neither.
-    Refused(State),
-    /// The API server failed, which says nothing about the credential.
-    Passing(kube::Error),
-}
-
-impl From<State> for LoadError {
-    fn from(state: State) -> Self {
-        Self::Refused(state)
-    }
-}
-
-impl From<SourceError> for LoadError {
-    fn from(error: SourceError) -> Self {
-        match error {
-            SourceError::NotFound(message) => Reason::SecretNotFound.because(message).into(),
-            SourceError::NotAllowed(message) => Reason::SecretNotAllowed.because(message).into(),
-            SourceError::Api(kube::Error::Api(status)) if status.is_forbidden() => {
-                let message = format!("{}; give the operator that right", status.message);
-                Reason::SecretNotAllowed.because(message).into()
-            }
-            SourceError::Api(error) => Self::Passing(error),
-        }
-    }
 }
 
 /// Whether loading `spec` reads this Secret or ConfigMap.
@@ -67,14 +40,14 @@ fn roots_source(spec: &RemoteAccountSpec) -> Option<(SourceKind, &KeyRef)> {
     secret.or(from.config_map_key_ref.as_ref().map(|key| (SourceKind::ConfigMap, key)))
 }
 
-/// One loading of an account's credential.
+/// Loads an account's credential once.
 pub struct Loader {
     pub shared: Arc<Shared>,
     pub sources: Arc<Sources>,
     pub namespace: String,
     pub spec: RemoteAccountSpec,
-    /// Loaded for the same sign-in. It is kept, with its tokens and its back-off, unless the bytes
-    /// behind it have changed.
+    /// The connection in use, if its sign-in settings are the same. It is kept, with its tokens
+    /// and its back-off, unless the Secrets behind it have changed.
     pub current: Option<Arc<Connection>>,
 }
 
@@ -140,16 +113,16 @@ fn http_client(roots: Option<&[u8]>) -> Result<reqwest::Client, State> {
 }
 
 impl Connection {
-    pub fn session(&self, settings: Option<&Settings>) -> Arc<Session> {
+    pub fn clients(&self, settings: Option<&Settings>) -> Arc<AccountClients> {
         let ledger = settings.and_then(|settings| {
             let (table, scope) = settings.ledger.clone()?;
             Some(Ledger::new(self.client.clone(), table, scope, settings.context.clone()))
         });
         let history = History::new(self.client.clone());
-        Arc::new(Session { client: self.client.clone(), history, ledger })
+        Arc::new(AccountClients { client: self.client.clone(), history, ledger })
     }
 
-    /// Asks who is signed in. One refusal of a token that used to work only calls for a new one.
+    /// Asks who is signed in. If a token that used to work is refused, it asks again with a new one.
     pub async fn check(self: Arc<Self>, context: Context) -> Verdict {
         let attempts = async {
             let first = self.client.who_am_i(&context).await;

@@ -4,6 +4,7 @@
 //! statements an [`Account`].
 
 mod connection;
+mod load_error;
 mod report;
 mod service_account;
 mod worker;
@@ -15,12 +16,13 @@ use kube::Client;
 use parking_lot::Mutex;
 use tokio::sync::SetOnce;
 
-use self::worker::Handle;
+use self::worker::WorkerHandle;
 use super::{
     events::Events,
     metrics::Metrics,
+    raw::Raw,
     sources::{SourceKind, Sources},
-    watch::{Change, Raw, watch},
+    watch::{Change, watch},
 };
 use crate::{
     api::{ObjectKey, RemoteAccount},
@@ -34,27 +36,27 @@ use crate::{
 pub struct Account {
     pub view: AccountView,
     /// There whenever the credential loads, even if the account is suspended or its check fails.
-    pub session: Option<Arc<Session>>,
+    pub clients: Option<Arc<AccountClients>>,
 }
 
 /// The ways to talk to an account. They share one credential.
-pub struct Session {
+pub struct AccountClients {
     pub client: snowflake::Client,
     pub history: History,
     /// Also unset while the account is `InvalidSpec`, whatever its spec asks for.
     pub ledger: Option<Ledger>,
 }
 
-impl fmt::Debug for Session {
+impl fmt::Debug for AccountClients {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Session").finish_non_exhaustive()
+        f.debug_struct("AccountClients").finish_non_exhaustive()
     }
 }
 
 /// Every account that the operator watches.
 pub struct Accounts {
     shared: Arc<Shared>,
-    workers: Mutex<HashMap<ObjectKey, Handle>>,
+    workers: Mutex<HashMap<ObjectKey, WorkerHandle>>,
     listed: SetOnce<()>,
 }
 
@@ -119,7 +121,7 @@ impl Accounts {
     }
 
     pub fn get(&self, key: &ObjectKey) -> Option<Arc<Account>> {
-        self.workers.lock().get(key).map(Handle::account)
+        self.workers.lock().get(key).map(WorkerHandle::account)
     }
 
     fn apply(&self, object: Raw<RemoteAccount>, sources: &Arc<Sources>) {
@@ -127,9 +129,9 @@ impl Accounts {
         let mut workers = self.workers.lock();
         match workers.get(&key) {
             Some(worker) if worker.serves(&object) => worker.update(object),
-            // One that was made again under its name inherits nothing.
+            // An account that was deleted and created again gets a new task, with no old state.
             _ => {
-                let worker = Handle::spawn(object, self.shared.clone(), sources.clone());
+                let worker = WorkerHandle::spawn(object, self.shared.clone(), sources.clone());
                 workers.insert(key.clone(), worker);
                 drop(workers);
                 (self.shared.on_change)(&key);

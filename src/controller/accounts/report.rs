@@ -1,4 +1,4 @@
-//! Writes an account's status, and tells of changes in Events and the log.
+//! Writes an account's status, and reports changes in Events and the log.
 
 use std::{sync::Arc, time::Duration};
 
@@ -8,10 +8,7 @@ use tokio::time::sleep;
 use super::Shared;
 use crate::{
     api::{Health, RemoteAccount, RemoteAccountStatus, State},
-    controller::{
-        events::EventType,
-        watch::{Raw, replace_status},
-    },
+    controller::{events::EventType, raw::Raw, requests::replace_status},
 };
 
 const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(2);
@@ -23,7 +20,7 @@ pub fn stored_status(object: &Raw<RemoteAccount>) -> RemoteAccountStatus {
 }
 
 /// How a write ended.
-pub struct Written {
+pub struct WriteResult {
     pub stored: bool,
     /// A version that the object has left behind, by this write or by someone else's.
     pub outdated: Option<String>,
@@ -33,11 +30,11 @@ pub async fn write(
     shared: Arc<Shared>,
     object: Arc<Raw<RemoteAccount>>,
     status: RemoteAccountStatus,
-) -> Written {
+) -> WriteResult {
     let version = object.metadata.resource_version.clone();
     match replace_status::<RemoteAccount>(&shared.client, &object.metadata, &status).await {
         Ok(written) if written.metadata.resource_version == version => {
-            Written { stored: true, outdated: None }
+            WriteResult { stored: true, outdated: None }
         }
         Ok(_) => {
             let was = State::of(&stored_status(&object).conditions);
@@ -46,15 +43,15 @@ pub async fn write(
             {
                 announce(&shared, &object, state);
             }
-            Written { stored: true, outdated: version }
+            WriteResult { stored: true, outdated: version }
         }
         Err(kube::Error::Api(status)) if status.is_conflict() || status.is_not_found() => {
-            Written { stored: false, outdated: version }
+            WriteResult { stored: false, outdated: version }
         }
         Err(error) => {
             tracing::warn!(%error, "cannot write the account's status; trying again");
             sleep(PAUSE_AFTER_ERROR).await;
-            Written { stored: false, outdated: None }
+            WriteResult { stored: false, outdated: None }
         }
     }
 }

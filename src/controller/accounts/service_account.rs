@@ -8,11 +8,11 @@ use k8s_openapi::api::{
 use kube::{Api, Client, api::PostParams};
 use secrecy::SecretString;
 
-use super::connection::LoadError;
+use super::load_error::LoadError;
 use crate::{
     api::{Reason, State, keys},
     auth::ServiceAccounts,
-    controller::{sources::SourceMeta, watch::with_deadline},
+    controller::{requests::with_deadline, sources::SourceMeta},
     plan::account_spec::Destinations,
 };
 

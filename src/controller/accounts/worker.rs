@@ -20,14 +20,15 @@ use tokio_util::task::AbortOnDropHandle;
 use tracing::Instrument;
 
 use super::{
-    Account, Session, Shared,
-    connection::{Connection, LoadError, Loader},
-    report::{self, Written, stored_status},
+    Account, AccountClients, Shared,
+    connection::{Connection, Loader},
+    load_error::LoadError,
+    report::{self, WriteResult, stored_status},
 };
 use crate::{
     api::{Health, Identity, ObjectKey, Reason, RemoteAccount, RemoteAccountSpec, State, keys},
     auth::Trouble,
-    controller::{sources::Sources, watch::Raw},
+    controller::{raw::Raw, sources::Sources},
     plan::{
         AccountView,
         account::Verdict,
@@ -42,14 +43,14 @@ type Object = Arc<Raw<RemoteAccount>>;
 type UnderWay<T> = Option<BoxFuture<'static, T>>;
 
 /// The controller's end of a task. Dropping it ends the task.
-pub struct Handle {
+pub struct WorkerHandle {
     objects: watch::Sender<Object>,
     source_changed: Arc<Notify>,
     account: Arc<Mutex<Arc<Account>>>,
     _task: AbortOnDropHandle<()>,
 }
 
-impl Handle {
+impl WorkerHandle {
     pub fn spawn(object: Raw<RemoteAccount>, shared: Arc<Shared>, sources: Arc<Sources>) -> Self {
         let worker = Worker::new(Arc::new(object), shared, sources);
         let (objects, inbox) = watch::channel(worker.object.clone());
@@ -76,10 +77,10 @@ impl Handle {
     }
 }
 
-/// A connection, and what has come through it.
-struct Link {
+/// The connection in use, and what has been learned through it.
+struct ActiveConnection {
     connection: Arc<Connection>,
-    session: Arc<Session>,
+    clients: Arc<AccountClients>,
     identity: Option<Identity>,
     trouble: watch::Receiver<Option<Trouble>>,
 }
@@ -95,8 +96,8 @@ struct Worker {
     spec: Result<RemoteAccountSpec, State>,
     settings: Result<Settings, State>,
 
-    link: Option<Link>,
-    /// Unset from a change until the look at it ends, which holds new runs back.
+    active: Option<ActiveConnection>,
+    /// Unset between a change and the end of the next look. No new run starts meanwhile.
     verdict: Option<Verdict>,
     failures: u32,
     next_look: Option<Instant>,
@@ -107,7 +108,7 @@ struct Worker {
     unreported: bool,
     /// A version that is known to be old. The watch is about to bring its successor.
     outdated: Option<String>,
-    write: UnderWay<Written>,
+    write: UnderWay<WriteResult>,
 }
 
 impl Worker {
@@ -118,12 +119,12 @@ impl Worker {
             shared,
             sources,
             key: ObjectKey::of(&*object),
-            published: Arc::new(Mutex::new(Arc::new(Account { view, session: None }))),
+            published: Arc::new(Mutex::new(Arc::new(Account { view, clients: None }))),
             leading: false,
             object,
             spec,
             settings,
-            link: None,
+            active: None,
             verdict: None,
             failures: 0,
             next_look: None,
@@ -141,7 +142,7 @@ impl Worker {
                 (self.load.is_some(), self.load.is_some() || self.check.is_some());
             tokio::select! {
                 biased;
-                Ok(()) = inbox.changed() => self.observe(inbox.borrow_and_update().clone()),
+                Ok(()) = inbox.changed() => self.object_changed(inbox.borrow_and_update().clone()),
                 () = source_changed.notified() => self.start_over(),
                 () = self.shared.leading.wait(), if !self.leading => {
                     self.leading = true;
@@ -150,7 +151,7 @@ impl Worker {
                 loaded = finished(&mut self.load) => self.loaded(loaded),
                 // Until the load ends, this may be the verdict on a credential that is gone.
                 verdict = finished(&mut self.check), if !loading => self.checked(verdict),
-                trouble = next_trouble(self.link.as_mut()), if !looking => self.troubled(trouble),
+                trouble = next_trouble(self.active.as_mut()), if !looking => self.troubled(trouble),
                 () = reached(self.next_look) => self.look(),
                 written = finished(&mut self.write) => {
                     self.unreported |= !written.stored;
@@ -162,7 +163,7 @@ impl Worker {
         }
     }
 
-    fn observe(&mut self, object: Object) {
+    fn object_changed(&mut self, object: Object) {
         let before = std::mem::replace(&mut self.object, object);
         let requested_at = |object: &Object| object.annotations().get(keys::REQUESTED_AT).cloned();
         if before.metadata.generation != self.object.metadata.generation {
@@ -178,9 +179,13 @@ impl Worker {
     fn edited(&mut self) {
         let (spec, settings) = decode(&self.object);
         let same = matches!((&self.spec, &spec), (Ok(old), Ok(new)) if same_sign_in(old, new));
-        self.link.take_if(|_| !same);
-        if let Some(link) = self.link.as_mut().filter(|_| settings != self.settings) {
-            link.session = link.connection.session(settings.as_ref().ok());
+        if !same {
+            self.active = None;
+        }
+        if let Some(active) = &mut self.active
+            && settings != self.settings
+        {
+            active.clients = active.connection.clients(settings.as_ref().ok());
         }
         (self.spec, self.settings, self.check) = (spec, settings, None);
         self.start_over();
@@ -201,7 +206,7 @@ impl Worker {
                     sources: self.sources.clone(),
                     namespace: self.key.namespace.clone(),
                     spec: spec.clone(),
-                    current: self.link.as_ref().map(|link| link.connection.clone()),
+                    current: self.active.as_ref().map(|active| active.connection.clone()),
                 };
                 self.load = Some(loader.load().boxed());
             }
@@ -213,7 +218,7 @@ impl Worker {
         let connection = match loaded {
             Ok(connection) => connection,
             Err(LoadError::Refused(state)) => {
-                (self.link, self.check) = (None, None);
+                (self.active, self.check) = (None, None);
                 return self.conclude(state.into());
             }
             Err(LoadError::Passing(error)) => {
@@ -223,10 +228,11 @@ impl Worker {
                 return;
             }
         };
-        if !self.link.as_ref().is_some_and(|link| Arc::ptr_eq(&link.connection, &connection)) {
+        if !self.active.as_ref().is_some_and(|active| Arc::ptr_eq(&active.connection, &connection))
+        {
             (self.verdict, self.check) = (None, None);
-            self.link = Some(Link {
-                session: connection.session(self.settings.as_ref().ok()),
+            self.active = Some(ActiveConnection {
+                clients: connection.clients(self.settings.as_ref().ok()),
                 trouble: connection.credential.watch(),
                 connection: connection.clone(),
                 identity: None,
@@ -244,10 +250,10 @@ impl Worker {
     }
 
     fn checked(&mut self, verdict: Verdict) {
-        let Some(link) = &mut self.link else { return };
-        link.identity = verdict.identity.clone().or(link.identity.take());
+        let Some(active) = &mut self.active else { return };
+        active.identity = verdict.identity.clone().or(active.identity.take());
         // A statement's request may have been refused while the check was out.
-        let trouble = link.trouble.borrow_and_update().clone();
+        let trouble = active.trouble.borrow_and_update().clone();
         let trouble = trouble.filter(|trouble| trouble.retry_at > Instant::now());
         self.conclude(trouble.map_or(verdict, |trouble| trouble.state.into()));
     }
@@ -264,12 +270,12 @@ impl Worker {
         let verdict = found.overall(self.settings.as_ref().err(), self.suspended());
         let settings = self.settings.as_ref().ok();
         let role = settings.and_then(|settings| settings.context.role.as_deref());
-        let held_until =
-            self.link.as_ref().and_then(|link| link.connection.credential.retry_at(role));
+        let blocked_until =
+            self.active.as_ref().and_then(|active| active.connection.credential.retry_at(role));
         let pause = settings.and_then(|settings| verdict.pause(self.failures, settings.interval));
         let now = Instant::now();
         self.next_look =
-            pause.and_then(|pause| held_until.filter(|at| *at > now).or(now.checked_add(pause)));
+            pause.and_then(|pause| blocked_until.filter(|at| *at > now).or(now.checked_add(pause)));
 
         let ready = verdict.state.reason.health() == Health::Ready;
         self.failures = if ready { 0 } else { self.failures.saturating_add(1) };
@@ -282,18 +288,18 @@ impl Worker {
 
     /// Shows statements what has changed.
     fn publish(&self) {
-        let link = self.link.as_ref();
+        let active = self.active.as_ref();
         let view = AccountView {
             spec: self.spec.clone().unwrap_or_default(),
-            url: link.map(|link| link.connection.url.clone()),
-            identity: link.and_then(|link| link.identity.clone()),
+            url: active.map(|active| active.connection.url.clone()),
+            identity: active.and_then(|active| active.identity.clone()),
             state: self.verdict.as_ref().map(|verdict| verdict.state.clone()),
         };
-        let session = link.map(|link| link.session.clone());
+        let clients = active.map(|active| active.clients.clone());
         let mut published = self.published.lock();
-        let address = |session: &Option<Arc<Session>>| session.as_ref().map(Arc::as_ptr);
-        if published.view != view || address(&published.session) != address(&session) {
-            *published = Arc::new(Account { view, session });
+        let address = |clients: &Option<Arc<AccountClients>>| clients.as_ref().map(Arc::as_ptr);
+        if published.view != view || address(&published.clients) != address(&clients) {
+            *published = Arc::new(Account { view, clients });
             drop(published);
             (self.shared.on_change)(&self.key);
         }
@@ -303,12 +309,13 @@ impl Worker {
     fn report(&mut self) {
         let metadata = &self.object.metadata;
         let waiting = self.write.is_some() || self.outdated == metadata.resource_version;
-        let Some(verdict) = self.verdict.as_ref().filter(|_| self.unreported && !waiting) else {
+        if !self.unreported || waiting {
             return;
-        };
+        }
+        let Some(verdict) = &self.verdict else { return };
         let stored = stored_status(&self.object);
         let spec = (self.spec.as_ref().ok(), metadata.generation.unwrap_or_default());
-        let credential = self.link.as_ref().map(|link| link.connection.credential.status());
+        let credential = self.active.as_ref().map(|active| active.connection.credential.status());
         let status = verdict.status(&stored, spec, credential, Timestamp::now());
         let ready =
             State::of(&status.conditions).is_some_and(|s| s.reason == Reason::Authenticated);
@@ -345,11 +352,11 @@ async fn reached(time: Option<Instant>) {
     sleep_until(time).await;
 }
 
-async fn next_trouble(link: Option<&mut Link>) -> Option<Trouble> {
-    if let Some(link) = link
-        && link.trouble.changed().await.is_ok()
+async fn next_trouble(active: Option<&mut ActiveConnection>) -> Option<Trouble> {
+    if let Some(active) = active
+        && active.trouble.changed().await.is_ok()
     {
-        return link.trouble.borrow_and_update().clone();
+        return active.trouble.borrow_and_update().clone();
     }
     pending().await
 }

@@ -11,50 +11,45 @@ use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 use tracing::Instrument;
 
-use super::{
-    Key, Statements,
-    cache::Entry,
-    driver::{Local, Pass},
-    queue::Lane,
-    story,
-};
+use super::{Key, Statements, cache::Entry, local::Local, pass::Pass, queue::Lane, report};
 use crate::{
     api::ObjectKey,
-    controller::accounts::{Account, Session},
+    controller::accounts::{Account, AccountClients},
     plan::{Call, Harvester, Reading, Reply, Seen, is_true},
     snowflake::{Fault, FaultKind, Polled, Submitted, ledger::Ledger},
 };
 
-/// `unless` takes no seat, so this keeps a restart from asking them all at once.
-const ASKERS_PER_ACCOUNT: usize = 8;
+/// An `unless` query takes no seat. Without this limit, a restart would send them all at once.
+const UNLESS_QUERIES_PER_ACCOUNT: usize = 8;
 /// How many rows of `unless` are searched for one that holds.
 const UNLESS_ROWS: usize = 1000;
 
+/// For each account, the limit on `unless` queries at a time.
 #[derive(Default)]
-pub struct Askers(Mutex<HashMap<ObjectKey, Weak<Semaphore>>>);
+pub struct UnlessLimits(Mutex<HashMap<ObjectKey, Weak<Semaphore>>>);
 
-impl Askers {
+impl UnlessLimits {
     fn of(&self, account: &ObjectKey) -> Arc<Semaphore> {
         let mut all = self.0.lock();
-        all.retain(|_, turns| turns.strong_count() > 0);
-        let turns = all
+        all.retain(|_, limit| limit.strong_count() > 0);
+        let limit = all
             .get(account)
             .and_then(Weak::upgrade)
-            .unwrap_or_else(|| Semaphore::new(ASKERS_PER_ACCOUNT).into());
-        all.insert(account.clone(), Arc::downgrade(&turns));
-        turns
+            .unwrap_or_else(|| Semaphore::new(UNLESS_QUERIES_PER_ACCOUNT).into());
+        all.insert(account.clone(), Arc::downgrade(&limit));
+        limit
     }
 }
 
-/// One call, and whom it is for.
-struct Errand {
+/// What one call needs in the background.
+struct CallTask {
     statements: Arc<Statements>,
     key: Key,
     owner: OwnerReference,
     local: Arc<Mutex<Local>>,
     account: ObjectKey,
-    /// The one that `plan` saw, even if the account has been edited since.
-    session: Option<Arc<Session>>,
+    /// Those that `plan` saw, even if the account has been edited since.
+    clients: Option<Arc<AccountClients>>,
 }
 
 impl Statements {
@@ -66,35 +61,35 @@ impl Statements {
         call: Call,
     ) {
         let statement = &pass.decoded.statement;
-        let errand = Errand {
+        let task = CallTask {
             statements: self.clone(),
             key: pass.ticket.key.clone(),
-            // Blocking the owner's deletion would take one more right, and gain nothing.
+            // No `blockOwnerDeletion`: it would need one more RBAC rule, and gain nothing.
             owner: OwnerReference {
                 controller: Some(true),
                 ..statement.owner_ref(&()).unwrap_or_default()
             },
             local: pass.local.clone(),
             account,
-            session: seen.and_then(|account| account.session.clone()),
+            clients: seen.and_then(|account| account.clients.clone()),
         };
         let sending = matches!(call, Call::Send { .. }).then(|| self.sends.token());
-        let task = async move {
-            let reply = errand.make(call).await;
-            errand.local.lock().reply =
-                Some(Box::new((reply, errand.statements.started.elapsed())));
-            errand.statements.parts.cache.queue.wake(&errand.key, Lane::Urgent);
+        let work = async move {
+            let reply = task.make(call).await;
+            task.local.lock().reply = Some(Box::new((reply, task.statements.started.elapsed())));
+            task.statements.parts.queue.wake(&task.key, Lane::Urgent);
             drop(sending);
         };
-        let task = tokio::spawn(task.instrument(story::span(statement)));
+        let spawned = tokio::spawn(work.instrument(report::span(statement)));
         let mut local = pass.local.lock();
-        if let Some(abandoned) = local.call.replace(task.abort_handle()) {
+        if let Some(abandoned) = local.call.replace(spawned.abort_handle()) {
             abandoned.abort();
             local.reply = None;
         }
     }
 
-    /// Cancels the run of a statement that went without a finalizer. Nobody is left to confirm it.
+    /// Cancels the run of a statement that was deleted without a finalizer. With the object gone,
+    /// nothing checks that the cancellation worked.
     pub(super) fn cancel_orphan(&self, gone: &Entry) {
         let handle = gone.local.as_ref().and_then(|local| {
             let mut local = local.lock();
@@ -103,40 +98,42 @@ impl Statements {
             local.memory.handle().map(str::to_owned)
         });
         let statement = gone.stored.decode().statement;
-        let span = story::span(&statement);
-        let was_held = statement.metadata.deletion_timestamp.is_some();
-        let Some(run) =
-            statement.status.and_then(|it| it.run).filter(|run| run.is_under_way() && !was_held)
+        let span = report::span(&statement);
+        let had_finalizer = statement.metadata.deletion_timestamp.is_some();
+        let Some(run) = statement
+            .status
+            .and_then(|it| it.run)
+            .filter(|run| run.is_under_way() && !had_finalizer)
         else {
             return;
         };
         let account = self.parts.accounts.get(&run.target.account_ref);
-        let session = account
+        let clients = account
             .filter(|it| it.view.url.as_ref() == Some(&run.target.url))
-            .and_then(|it| it.session.clone());
-        if let Some((session, handle)) = session.zip(run.handle.or(handle)) {
+            .and_then(|it| it.clients.clone());
+        if let Some((clients, handle)) = clients.zip(run.handle.or(handle)) {
             let cancel = async move {
-                cancel_unconfirmed(&session, &handle, run.target.role.as_deref()).await;
+                cancel_unconfirmed(&clients, &handle, run.target.role.as_deref()).await;
             };
             tokio::spawn(cancel.instrument(span));
         }
     }
 }
 
-impl Errand {
+impl CallTask {
     async fn make(&self, call: Call) -> Reply {
         match call {
             Call::Send { request, not_after } => {
-                let session = match self.session() {
-                    Ok(session) => session,
+                let clients = match self.clients() {
+                    Ok(clients) => clients,
                     Err(fault) => return Reply::Send(Submitted::NotSent(fault)),
                 };
                 let submitted =
-                    session.client.submit(&request, self.statements.started + not_after).await;
+                    clients.client.submit(&request, self.statements.started + not_after).await;
                 let orphaned = self.local.lock().orphaned;
                 match &submitted {
                     Submitted::Accepted { handle } if orphaned => {
-                        cancel_unconfirmed(session, handle, request.context.role.as_deref()).await;
+                        cancel_unconfirmed(clients, handle, request.context.role.as_deref()).await;
                     }
                     Submitted::InDoubt(fault) => {
                         tracing::warn!(error = fault.message, "the send is in doubt");
@@ -149,16 +146,16 @@ impl Errand {
                 Reply::Poll(self.poll(&handle, role.as_deref(), reading).await)
             }
             Call::Cancel { handle, role } => Reply::Cancel(
-                async { self.session()?.client.cancel(&handle, role.as_deref()).await }.await,
+                async { self.clients()?.client.cancel(&handle, role.as_deref()).await }.await,
             ),
             Call::Find { run_id, age, context } => Reply::Find(
-                async { self.session()?.history.find(&run_id, age, &context).await }.await,
+                async { self.clients()?.history.find(&run_id, age, &context).await }.await,
             ),
             Call::Ask { sql, context, timeout } => {
-                let turns = self.statements.askers.of(&self.account);
-                let _turn = turns.acquire().await;
+                let limit = self.statements.unless_limits.of(&self.account);
+                let _admitted = limit.acquire().await;
                 let rows = async {
-                    self.session()?
+                    self.clients()?
                         .client
                         .query(&sql, Vec::new(), &context, timeout, UNLESS_ROWS)
                         .await
@@ -184,7 +181,7 @@ impl Errand {
     ) -> Result<Seen, Fault> {
         let destination = reading.destination.clone();
         let (polled, harvester) =
-            self.session()?.client.poll(handle, role, Harvester::new(reading)).await;
+            self.clients()?.client.poll(handle, role, Harvester::new(reading)).await;
         let summary = match polled? {
             Polled::Running => return Ok(Seen::Running),
             Polled::Failed(failure) => return Ok(Seen::Failed(failure)),
@@ -204,22 +201,22 @@ impl Errand {
         Ok(Seen::Succeeded(harvest.await))
     }
 
-    fn session(&self) -> Result<&Session, Fault> {
-        self.session.as_deref().ok_or_else(|| {
+    fn clients(&self) -> Result<&AccountClients, Fault> {
+        self.clients.as_deref().ok_or_else(|| {
             passing(format!("RemoteAccount {} has no usable credential", self.account))
         })
     }
 
     fn ledger(&self) -> Result<&Ledger, Fault> {
-        let ledger = self.session()?.ledger.as_ref();
+        let ledger = self.clients()?.ledger.as_ref();
         ledger.ok_or_else(|| {
             passing(format!("the ledger of RemoteAccount {} is not valid", self.account))
         })
     }
 }
 
-async fn cancel_unconfirmed(session: &Session, handle: &str, role: Option<&str>) {
-    match session.client.cancel(handle, role).await {
+async fn cancel_unconfirmed(clients: &AccountClients, handle: &str, role: Option<&str>) {
+    match clients.client.cancel(handle, role).await {
         Ok(_) => tracing::info!(handle, "asked to cancel the run of a deleted statement"),
         Err(fault) => tracing::warn!(
             handle,

@@ -6,127 +6,94 @@ use std::{
 };
 
 use jiff::Timestamp;
-use kube::{
-    Api, ResourceExt,
-    api::{Patch, PatchParams},
-};
-use parking_lot::Mutex;
-use serde_json::json;
-use tokio::task::AbortHandle;
+use kube::ResourceExt;
 
 use super::{
     Key, Statements,
-    cache::Snapshot,
-    observe::{Observed, Remembered},
-    queue::{Lane, Parting, Ticket},
+    cache::CachedCopy,
+    observe::Observed,
+    pass::Pass,
+    queue::{Lane, Requeue, Ticket},
+    report,
     seats::Seat,
-    stored::{Decoded, Origin},
-    story,
+    stored::Origin,
 };
 use crate::{
-    api::{ObjectKey, RemoteStatement, RemoteStatementStatus, keys},
-    controller::watch::{Raw, replace_status, with_deadline},
-    plan::{Action, Memory, Namespace, Now, Reply, Step, World, plan, plan_unreadable},
+    api::{ObjectKey, RemoteStatement, RemoteStatementStatus},
+    controller::{raw::Raw, requests::replace_status},
+    plan::{Action, Now, Step, World, plan, plan_unreadable},
 };
 
 const DEFAULT_SEATS: u32 = 8;
-/// A pass takes a handful. This only ends a fight with another writer.
+/// A pass takes a few steps. The limit ends one in which another writer keeps undoing our writes.
 const MAX_STEPS: usize = 32;
 
-/// What this process keeps of a statement between passes.
-#[derive(Default)]
-pub struct Local {
-    pub memory: Memory,
-    /// The reply to the last call, and its uptime, until a pass takes it in.
-    pub reply: Option<Box<(Reply, Duration)>>,
-    /// The task that makes the last call.
-    pub call: Option<AbortHandle>,
-    pub inputs: Remembered,
-    /// The object is gone.
-    pub orphaned: bool,
-    failed_passes: u32,
-}
-
-impl Local {
-    pub fn take_reply(&mut self) {
-        if let Some(reply) = self.reply.take() {
-            self.call = None;
-            self.memory.record(reply.0, reply.1);
-        }
-    }
-
-    pub fn is_blank(&self) -> bool {
-        self.memory.is_blank() && self.inputs.is_empty() && self.failed_passes == 0
-    }
-}
-
-pub(super) struct Pass<'a> {
-    pub ticket: &'a Ticket,
-    pub decoded: Decoded,
-    pub local: Arc<Mutex<Local>>,
-    /// Read the inputs from the API server, as long as `decoded` stays the same.
-    pub live_inputs: bool,
-    pub namespace: Option<Arc<Namespace>>,
-}
-
 /// How a pass ended.
-struct Rest {
+struct PassEnd {
     step: Step,
     /// Whether status has the digest that the inputs give.
     confirmed: bool,
 }
 
 impl Statements {
-    pub(super) async fn pass(self: &Arc<Self>, ticket: &Ticket) -> Parting {
+    pub(super) async fn pass(self: &Arc<Self>, ticket: &Ticket) -> Requeue {
         let (cache, key) = (&self.parts.cache, &ticket.key);
-        let Some(Snapshot { decoded, local, moves, suspect }) = cache.snapshot(key) else {
-            return Parting::NOTHING;
+        let Some(CachedCopy { decoded, local, input_changes, needs_reread }) =
+            cache.begin_pass(key)
+        else {
+            return Requeue::NOTHING;
         };
         let mut pass = Pass { ticket, decoded, local, live_inputs: false, namespace: None };
-        let rest = self.drive(&mut pass, suspect).await;
+        let end = self.drive(&mut pass, needs_reread).await;
         let running = cache.with_seats(|seats| seats.is_running(key));
         let lane = if running { Lane::Urgent } else { Lane::Normal };
         let (failures, busy) = {
             let mut local = pass.local.lock();
-            local.failed_passes = if rest.is_err() { local.failed_passes + 1 } else { 0 };
+            local.failed_passes = if end.is_err() { local.failed_passes + 1 } else { 0 };
             (local.failed_passes, local.memory.is_busy())
         };
-        match rest {
-            Ok(Rest { step, confirmed }) => {
-                cache.part(key, confirmed.then_some(moves), step.queued || busy);
-                Parting {
+        match end {
+            Ok(PassEnd { step, confirmed }) => {
+                cache.end_pass(key, confirmed.then_some(input_changes), step.queued || busy);
+                Requeue {
                     wake: step.wake,
                     lane,
-                    wants_note: matches!(step.action, Some(Action::Note(_))),
+                    has_wait_reason: matches!(step.action, Some(Action::Note(_))),
                 }
             }
             Err(error) => {
-                story::span(&pass.decoded.statement)
+                report::span(&pass.decoded.statement)
                     .in_scope(|| tracing::warn!(%error, "trying again"));
-                cache.part(key, None, busy);
+                cache.end_pass(key, None, busy);
                 let pause = Duration::from_millis(100 << failures.min(if running { 4 } else { 8 }));
-                Parting { lane, ..Parting::retry_in(pause) }
+                Requeue { lane, ..Requeue::retry_in(pause) }
             }
         }
     }
 
-    async fn drive(self: &Arc<Self>, pass: &mut Pass<'_>, suspect: bool) -> anyhow::Result<Rest> {
-        let ended = || Rest { step: Step::default(), confirmed: false };
-        if suspect && !self.reread(pass).await? {
+    async fn drive(
+        self: &Arc<Self>,
+        pass: &mut Pass<'_>,
+        needs_reread: bool,
+    ) -> anyhow::Result<PassEnd> {
+        let ended = || PassEnd { step: Step::default(), confirmed: false };
+        if needs_reread && !self.reread(pass).await? {
             return Ok(ended());
         }
         for _ in 0..MAX_STEPS {
             pass.local.lock().take_reply();
             let observed = self.observe(pass).await;
             let mut step = self.plan(pass, &observed);
-            let is_its_turn =
-                |it: &mut Action| pass.ticket.may_note || !matches!(it, Action::Note(_));
-            let Some(action) = step.action.take_if(is_its_turn) else {
+            // A wait reason is written in a pass of its own, when the queue has nothing better to do.
+            let is_deferred =
+                matches!(step.action, Some(Action::Note(_))) && !pass.ticket.may_write_wait_reason;
+            let action = if is_deferred { None } else { step.action.take() };
+            let Some(action) = action else {
                 step.wake = step.wake.into_iter().chain(observed.look_again_in).min();
                 let stored =
                     pass.decoded.statement.status.as_ref().and_then(|it| it.digest.as_ref());
                 let confirmed = stored == observed.content.as_ref().ok().map(|it| &it.digest);
-                return Ok(Rest { step, confirmed });
+                return Ok(PassEnd { step, confirmed });
             };
             if !self.act(pass, action, &observed).await? {
                 return Ok(ended());
@@ -137,7 +104,7 @@ impl Statements {
 
     fn plan(&self, pass: &Pass, observed: &Observed) -> Step {
         if let Some(error) = &pass.decoded.status_error {
-            story::unreadable(&self.parts, &pass.decoded.statement, error);
+            report::unreadable(&self.parts, &pass.decoded.statement, error);
             return plan_unreadable(&pass.decoded.statement, Timestamp::now());
         }
         let options = &self.parts.options;
@@ -185,7 +152,7 @@ impl Statements {
                 return self.reread(pass).await;
             }
             Action::Write(status) => {
-                self.parts.cache.queue.writing();
+                self.parts.queue.delay_wait_reasons();
                 self.write(pass, &status).await
             }
             Action::Note(status) => self.write(pass, &status).await,
@@ -194,7 +161,7 @@ impl Statements {
                 let statement = &pass.decoded.statement;
                 let released = self.set_finalizer(statement, false).await;
                 if released.is_ok() && statement.metadata.deletion_timestamp.is_some() {
-                    story::released(&self.parts, statement, release);
+                    report::released(&self.parts, statement, release);
                     return Ok(false);
                 }
                 released
@@ -236,35 +203,14 @@ impl Statements {
     ) -> kube::Result<Raw<RemoteStatement>> {
         let before = &pass.decoded.statement;
         let written = replace_status(&self.parts.client, &before.metadata, status).await?;
-        story::written(&self.parts, before, status, &pass.local.lock().memory);
+        report::written(&self.parts, before, status, &pass.local.lock().memory);
         Ok(written)
-    }
-
-    async fn set_finalizer(
-        &self,
-        statement: &RemoteStatement,
-        held: bool,
-    ) -> kube::Result<Raw<RemoteStatement>> {
-        let others =
-            statement.finalizers().iter().map(String::as_str).filter(|it| *it != keys::FINALIZER);
-        let finalizers: Vec<_> = others.chain(held.then_some(keys::FINALIZER)).collect();
-        let metadata =
-            json!({"resourceVersion": statement.resource_version(), "finalizers": finalizers});
-        let params =
-            PatchParams { field_manager: Some("remotesql".into()), ..PatchParams::default() };
-        let key = ObjectKey::of(statement);
-        with_deadline(self.api(&key).patch(
-            &key.name,
-            &params,
-            &Patch::Merge(json!({"metadata": metadata})),
-        ))
-        .await
     }
 
     fn take_seat(&self, key: &Key, account: &ObjectKey, observed: &Observed) {
         let limit =
             seat_limit(observed.account(account).and_then(|it| it.view.spec.max_concurrent_runs));
-        self.parts.cache.with_seats(|seats| seats.ask(key, account, limit));
+        self.parts.cache.with_seats(|seats| seats.request(key, account, limit));
     }
 
     /// Replaces the pass's copy with the API server's. `false` means that the object is gone.
@@ -276,23 +222,6 @@ impl Statements {
             pass.replace(self.parts.cache.store(&raw, Origin::Get));
         }
         Ok(same)
-    }
-
-    pub(super) async fn fetch(
-        &self,
-        key: &ObjectKey,
-    ) -> kube::Result<Option<Raw<RemoteStatement>>> {
-        with_deadline(self.api(key).get_opt(&key.name)).await
-    }
-
-    fn api(&self, key: &ObjectKey) -> Api<Raw<RemoteStatement>> {
-        Api::namespaced(self.parts.client.clone(), &key.namespace)
-    }
-}
-
-impl Pass<'_> {
-    fn replace(&mut self, decoded: Decoded) {
-        (self.decoded, self.live_inputs) = (decoded, false);
     }
 }
 

@@ -8,13 +8,16 @@
 mod cache;
 mod calls;
 mod driver;
-mod links;
+mod local;
+mod namespaces;
 mod observe;
 mod output;
+mod pass;
 mod queue;
+mod report;
+mod requests;
 mod seats;
 mod stored;
-mod story;
 
 use std::{
     panic::AssertUnwindSafe,
@@ -28,17 +31,19 @@ use std::{
 pub use cache::Cache;
 use futures::{FutureExt, StreamExt};
 use kube::Client;
+pub use queue::Queue;
 use tokio::sync::SetOnce;
 use tokio_util::task::TaskTracker;
 
-use self::{queue::Parting, stored::Origin};
+use self::{calls::UnlessLimits, namespaces::Namespaces, queue::Requeue, stored::Origin};
 use super::{
     Options,
     accounts::Accounts,
     events::Events,
     metrics::Metrics,
+    raw::Raw,
     sources::Sources,
-    watch::{Change, Raw, watch},
+    watch::{Change, watch},
 };
 use crate::api::{ObjectKey, RemoteStatement};
 
@@ -53,6 +58,7 @@ pub struct Parts {
     pub client: Client,
     pub options: Options,
     pub cache: Arc<Cache>,
+    pub queue: Arc<Queue>,
     pub accounts: Arc<Accounts>,
     pub sources: Arc<Sources>,
     pub events: Events,
@@ -67,22 +73,22 @@ pub struct Statements {
     draining: AtomicBool,
     /// Sends whose reply is awaited.
     sends: TaskTracker,
-    namespaces: observe::Namespaces,
-    askers: calls::Askers,
+    namespaces: Namespaces,
+    unless_limits: UnlessLimits,
 }
 
 impl Statements {
     /// Starts to fill the cache. Nothing is written or sent before [`lead`](Self::lead).
     pub fn start(parts: Parts) -> Arc<Self> {
         let statements = Arc::new(Self {
-            parts,
             started: Instant::now(),
             listed: SetOnce::new(),
             leading: AtomicBool::new(false),
             draining: AtomicBool::new(false),
             sends: TaskTracker::new(),
-            namespaces: observe::Namespaces::default(),
-            askers: calls::Askers::default(),
+            unless_limits: UnlessLimits::default(),
+            namespaces: Namespaces::new(parts.client.clone()),
+            parts,
         });
         tokio::spawn(statements.clone().follow());
         statements
@@ -102,10 +108,11 @@ impl Statements {
     /// Starts nothing more, and returns once every handle in hand or on its way is stored.
     pub async fn drain(&self) {
         self.draining.store(true, Ordering::Relaxed);
-        self.parts.cache.drain();
+        self.parts.queue.drain();
+        self.parts.cache.wake_running();
         self.sends.close();
         self.sends.wait().await;
-        self.parts.cache.queue.emptied().await;
+        self.parts.queue.emptied().await;
     }
 
     async fn follow(self: Arc<Self>) {
@@ -114,7 +121,7 @@ impl Statements {
         while let Some(change) = changes.next().await {
             let gone = match change {
                 Change::Applied { object, listed } => {
-                    cache.put(&object, if listed { Origin::List } else { Origin::Watch })
+                    cache.apply(&object, if listed { Origin::List } else { Origin::Watch })
                 }
                 Change::Deleted(key) => cache.remove(&key),
                 Change::Synced => {
@@ -122,24 +129,27 @@ impl Statements {
                     None
                 }
             };
-            if let Some(gone) = gone.filter(|_| self.leading.load(Ordering::Relaxed)) {
+            if let Some(gone) = gone
+                && self.leading.load(Ordering::Relaxed)
+            {
                 self.cancel_orphan(&gone);
             }
         }
     }
 
     async fn work(self: Arc<Self>) {
-        let queue = &self.parts.cache.queue;
+        let queue = &self.parts.queue;
         loop {
             let ticket = queue.next().await;
-            let parting = AssertUnwindSafe(self.pass(&ticket)).catch_unwind().await;
-            let parting = parting.unwrap_or_else(|_| {
+            let requeue = AssertUnwindSafe(self.pass(&ticket)).catch_unwind().await;
+            let requeue = requeue.unwrap_or_else(|_| {
                 tracing::error!(object = %ticket.key, "planning panicked; please report this");
-                self.parts.cache.part(&ticket.key, None, false);
-                Parting::retry_in(Duration::from_mins(1))
+                self.parts.cache.end_pass(&ticket.key, None, false);
+                Requeue::retry_in(Duration::from_mins(1))
             });
-            queue.done(ticket, &parting);
-            // A pass that writes nothing never waits, and there may be thousands in a row.
+            queue.done(ticket, &requeue);
+            // A pass that writes nothing never awaits. Yield, or thousands in a row would starve
+            // every other task.
             tokio::task::yield_now().await;
         }
     }

@@ -1,18 +1,13 @@
-//! Gathers what `plan` needs to know around a statement. For a plain one that takes no request.
+//! Gathers what `plan` needs to know around a statement.
+//!
+//! A statement without inputs or outputs is served from caches alone, with no request.
 
-use std::{
-    collections::{BTreeMap, HashMap},
-    sync::Arc,
-    time::{Duration, Instant},
-};
-
-use k8s_openapi::api::core::v1;
-use kube::{Api, ResourceExt};
-use parking_lot::Mutex;
+use std::{sync::Arc, time::Duration};
 
 use super::{
     Statements,
-    driver::Pass,
+    local::KnownInputs,
+    pass::Pass,
     stored::{Decoded, version},
 };
 use crate::{
@@ -20,15 +15,13 @@ use crate::{
     controller::{
         accounts::Account,
         sources::{SourceError, SourceKind},
-        watch::with_deadline,
     },
-    plan::{self, Content, Dependencies, Input, Inputs, Namespace, OutputState, Source},
+    plan::{self, Content, Dependencies, Input, Inputs, OutputState, Source},
 };
 
-/// For what no watch reports: an API server's error, and a Secret that appears without its label.
+/// How soon an input that could not be read is tried again. No watch reports the end of an API
+/// server's error, or a Secret that appears without its label.
 const LOOK_AGAIN: Duration = Duration::from_secs(10);
-/// Spares a thousand statements of one namespace a thousand requests for its labels.
-const LABELS_FRESH_FOR: Duration = Duration::from_secs(1);
 
 pub struct Observed {
     pub accounts: Vec<(ObjectKey, Arc<Account>)>,
@@ -46,12 +39,6 @@ impl Observed {
     }
 }
 
-/// Inputs as they were last read, each with the version or stamp of where it came from.
-pub type Remembered = BTreeMap<Source, (u64, Input)>;
-
-#[derive(Default)]
-pub struct Namespaces(Mutex<HashMap<String, (Instant, Arc<Namespace>)>>);
-
 impl Statements {
     pub(super) async fn observe(&self, pass: &mut Pass<'_>) -> Observed {
         let inputs = self.inputs(pass).await;
@@ -66,7 +53,12 @@ impl Statements {
                 && account.view.spec.shared_with.iter().any(|it| it.namespace_selector.is_some())
         });
         if pass.namespace.is_none() && (deleting || shared_by_label) {
-            pass.namespace = self.namespace(&key.namespace, deleting).await;
+            let namespaces = &self.namespaces;
+            pass.namespace = if deleting {
+                namespaces.live(&key.namespace).await
+            } else {
+                namespaces.recent(&key.namespace).await
+            };
         }
         let content = match spec_error {
             Some(error) => Err(Reason::InvalidSpec
@@ -81,7 +73,7 @@ impl Statements {
             content,
             cleanup: deleting.then(|| Content::cleanup(&statement.spec, &inputs)).flatten(),
             inputs_are_live: pass.live_inputs || inputs.is_empty(),
-            dependencies: self.parts.cache.dependencies(key, pass.ticket.may_note),
+            dependencies: self.parts.cache.dependencies(key, pass.ticket.may_write_wait_reason),
             output,
             look_again_in: unread.then_some(LOOK_AGAIN),
         }
@@ -89,7 +81,7 @@ impl Statements {
 
     async fn inputs(&self, pass: &Pass<'_>) -> Inputs {
         let mut before = std::mem::take(&mut pass.local.lock().inputs);
-        let (mut inputs, mut remembered) = (Inputs::new(), Remembered::new());
+        let (mut inputs, mut remembered) = (Inputs::new(), KnownInputs::new());
         for source in plan::sources(&pass.decoded.statement.spec) {
             let known = before.remove(&source);
             let input = match &source {
@@ -155,7 +147,7 @@ impl Statements {
         if cache.dependency(&key) != Dependencies::Met {
             return Err(waiting());
         }
-        let stamp = cache.result_stamp(&key).filter(|_| !pass.live_inputs);
+        let stamp = if pass.live_inputs { None } else { cache.result_stamp(&key) };
         if let Some(known) = known.filter(|(read_at, _)| Some(*read_at) == stamp) {
             return Ok(known);
         }
@@ -166,34 +158,11 @@ impl Statements {
             ),
         };
         let summary = source.summary();
-        let status = source.statement.status.filter(|_| summary.met).ok_or_else(waiting)?;
-        Ok((summary.result_stamp, Input::from_cell(&status, from)?))
-    }
-
-    /// `None` if it cannot be read. A deletion needs it `live`.
-    async fn namespace(&self, name: &str, live: bool) -> Option<Arc<Namespace>> {
-        let recent = {
-            let mut known = self.namespaces.0.lock();
-            known.retain(|_, (read_at, _)| read_at.elapsed() < LABELS_FRESH_FOR);
-            known.get(name).filter(|_| !live).map(|(_, namespace)| namespace.clone())
-        };
-        if recent.is_some() {
-            return recent;
+        if !summary.met {
+            return Err(waiting());
         }
-        let read =
-            with_deadline(Api::<v1::Namespace>::all(self.parts.client.clone()).get_metadata(name))
-                .await;
-        let read = read
-            .inspect_err(
-                |error| tracing::warn!(namespace = name, %error, "cannot read the namespace"),
-            )
-            .ok()?;
-        let namespace = Arc::new(Namespace {
-            labels: read.labels().clone(),
-            terminating: read.metadata.deletion_timestamp.is_some(),
-        });
-        self.namespaces.0.lock().insert(name.to_owned(), (Instant::now(), namespace.clone()));
-        Some(namespace)
+        let status = source.statement.status.ok_or_else(waiting)?;
+        Ok((summary.result_stamp, Input::from_cell(&status, from)?))
     }
 }
 

@@ -13,12 +13,13 @@ use kube::{
 };
 use serde::Serialize;
 
-use super::{Statements, driver::Pass};
+use super::{Statements, pass::Pass};
 use crate::{
     api::{ObjectKey, Outcome, keys},
     controller::{
+        requests::with_deadline,
         sources::{SourceKind, SourceMeta},
-        watch::{Watched, with_deadline},
+        watch::Watched,
     },
     plan::{Destination, OutputState, Reading},
 };
@@ -90,7 +91,8 @@ impl Statements {
         }
         let is_new = existing.is_none();
         let meta = object.meta_mut();
-        // Keeping the metadata keeps the write conditional, and a label that lets others use the output.
+        // The existing metadata has the resourceVersion, which makes the write conditional, and
+        // perhaps a label that someone set so that others can use the output.
         *meta = existing.unwrap_or_else(|| ObjectMeta {
             name: Some(name.clone()),
             owner_references: Some(vec![owner.clone()]),

@@ -1,4 +1,7 @@
 //! Which statement gets a pass next. One statement never has two at once.
+//!
+//! Runs under way go first, then other statements that were woken. Last come the writes of *wait
+//! reasons*, which only say what a statement waits for.
 
 use std::{
     collections::{BTreeSet, HashMap, HashSet, VecDeque},
@@ -14,17 +17,19 @@ use tokio::{
 
 use super::Key;
 
-/// Notes are written freely once runs have left the API server alone for this long...
-const LULL: Duration = Duration::from_millis(50);
-/// ...and one in this time otherwise. A backlog would lose a third of its speed to saying `Queued`.
-const NOTE_INTERVAL: Duration = Duration::from_millis(250);
-/// Timers run on the monotonic clock and slots on the wall clock, which may be set meanwhile.
+/// Wait reasons are written at full speed once no other status has been written for this long.
+const QUIET_PERIOD: Duration = Duration::from_millis(50);
+/// Otherwise one is written in this time. Writing `Queued` to every statement of a backlog would
+/// cost a third of its speed.
+const WAIT_REASON_INTERVAL: Duration = Duration::from_millis(250);
+/// Timers use the monotonic clock, but schedules use the wall clock, which may be set meanwhile.
+/// So no timer runs longer than this.
 const LONGEST_SLEEP: Duration = Duration::from_mins(10);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Lane {
     Normal,
-    /// For runs under way, which must not wait behind thousands of statements that only look.
+    /// For runs under way, which must not wait behind thousands of statements with nothing to do.
     Urgent,
 }
 
@@ -33,19 +38,19 @@ pub enum Lane {
 pub struct Ticket {
     pub key: Key,
     /// It is this statement's turn to write why it waits.
-    pub may_note: bool,
+    pub may_write_wait_reason: bool,
 }
 
 /// What a statement wants after its pass.
 #[derive(Debug)]
-pub struct Parting {
+pub struct Requeue {
     pub wake: Option<Duration>,
     pub lane: Lane,
-    pub wants_note: bool,
+    pub has_wait_reason: bool,
 }
 
-impl Parting {
-    pub const NOTHING: Self = Self { wake: None, lane: Lane::Normal, wants_note: false };
+impl Requeue {
+    pub const NOTHING: Self = Self { wake: None, lane: Lane::Normal, has_wait_reason: false };
 
     pub fn retry_in(delay: Duration) -> Self {
         Self { wake: Some(delay), ..Self::NOTHING }
@@ -54,24 +59,24 @@ impl Parting {
 
 #[derive(Default)]
 pub struct Queue {
-    state: Mutex<State>,
+    state: Mutex<QueueState>,
     work: Notify,
     pass_ended: Notify,
 }
 
 #[derive(Default)]
-struct State {
-    /// A statement is in a lane only while `woken` says so; other entries are leftovers.
+struct QueueState {
+    /// An entry of a lane counts only while `woken` names that lane. Others are skipped when popped.
     urgent: VecDeque<Key>,
     normal: VecDeque<Key>,
     woken: HashMap<Key, Lane>,
-    passing: HashSet<Key>,
+    in_pass: HashSet<Key>,
     timers: BTreeSet<(Instant, Key)>,
     timer_of: HashMap<Key, (Instant, Lane)>,
-    notes: VecDeque<Key>,
-    wanting_note: HashSet<Key>,
-    noting: bool,
-    last_note: Option<Instant>,
+    wait_reasons: VecDeque<Key>,
+    with_wait_reason: HashSet<Key>,
+    writing_wait_reason: bool,
+    last_wait_reason: Option<Instant>,
     last_write: Option<Instant>,
     draining: bool,
 }
@@ -82,8 +87,8 @@ impl Queue {
         self.work.notify_one();
     }
 
-    /// Holds notes back for a moment, because a write that matters more is going out.
-    pub fn writing(&self) {
+    /// Call before any other status write, which should not have to compete with wait reasons.
+    pub fn delay_wait_reasons(&self) {
         self.state.lock().last_write = Some(Instant::now());
     }
 
@@ -92,7 +97,8 @@ impl Queue {
             let next = self.state.lock().next(Instant::now());
             match next {
                 Ok(ticket) => {
-                    // Another worker takes over whatever else is due, and the watch on the timers.
+                    // This worker is now busy. Wake another, to take any other statement that is
+                    // due, or else to sleep until the next timer.
                     self.work.notify_one();
                     return ticket;
                 }
@@ -101,18 +107,20 @@ impl Queue {
         }
     }
 
-    pub fn done(&self, Ticket { key, may_note }: Ticket, parting: &Parting) {
+    pub fn done(&self, Ticket { key, may_write_wait_reason }: Ticket, requeue: &Requeue) {
         let mut state = self.state.lock();
-        state.passing.remove(&key);
-        state.noting &= !may_note;
+        state.in_pass.remove(&key);
+        if may_write_wait_reason {
+            state.writing_wait_reason = false;
+        }
         state.set_timer(
             &key,
-            parting.wake.map(|delay| (Instant::now() + delay.min(LONGEST_SLEEP), parting.lane)),
+            requeue.wake.map(|delay| (Instant::now() + delay.min(LONGEST_SLEEP), requeue.lane)),
         );
-        if !parting.wants_note {
-            state.wanting_note.remove(&key);
-        } else if state.wanting_note.insert(key.clone()) {
-            state.notes.push_back(key.clone());
+        if !requeue.has_wait_reason {
+            state.with_wait_reason.remove(&key);
+        } else if state.with_wait_reason.insert(key.clone()) {
+            state.wait_reasons.push_back(key.clone());
         }
         if let Some(lane) = state.woken.remove(&key) {
             state.wake(&key, lane);
@@ -129,7 +137,7 @@ impl Queue {
     pub async fn emptied(&self) {
         loop {
             let pass_ended = pin!(self.pass_ended.notified());
-            if self.state.lock().is_calm() {
+            if self.state.lock().is_idle() {
                 return;
             }
             pass_ended.await;
@@ -137,13 +145,13 @@ impl Queue {
     }
 }
 
-impl State {
+impl QueueState {
     fn wake(&mut self, key: &Key, lane: Lane) {
         if self.woken.get(key) >= Some(&lane) {
             return;
         }
         self.woken.insert(key.clone(), lane);
-        if !self.passing.contains(key) {
+        if !self.in_pass.contains(key) {
             self.lane(lane).push_back(key.clone());
         }
     }
@@ -172,44 +180,48 @@ impl State {
         let ticket = self
             .pop(Lane::Urgent)
             .or_else(|| self.pop(Lane::Normal))
-            .or_else(|| self.pop_note(now));
+            .or_else(|| self.pop_wait_reason(now));
         ticket.ok_or_else(|| {
             let timer = self.timers.first().map(|(at, _)| *at);
-            timer.into_iter().chain(self.next_note(now)).min().unwrap_or(now + LONGEST_SLEEP)
+            timer.into_iter().chain(self.next_wait_reason(now)).min().unwrap_or(now + LONGEST_SLEEP)
         })
     }
 
     fn pop(&mut self, lane: Lane) -> Option<Ticket> {
         while lane == Lane::Urgent || !self.draining {
             let key = self.lane(lane).pop_front()?;
-            if self.woken.get(&key) == Some(&lane) && self.passing.insert(key.clone()) {
+            if self.woken.get(&key) == Some(&lane) && self.in_pass.insert(key.clone()) {
                 self.woken.remove(&key);
-                return Some(Ticket { key, may_note: false });
+                return Some(Ticket { key, may_write_wait_reason: false });
             }
         }
         None
     }
 
-    fn pop_note(&mut self, now: Instant) -> Option<Ticket> {
-        while self.next_note(now)? <= now {
-            let key = self.notes.pop_front()?;
-            // One that is in a pass just now will ask again if it has to.
-            if self.wanting_note.remove(&key) && self.passing.insert(key.clone()) {
-                (self.noting, self.last_note) = (true, Some(now));
-                return Some(Ticket { key, may_note: true });
+    fn pop_wait_reason(&mut self, now: Instant) -> Option<Ticket> {
+        while self.next_wait_reason(now)? <= now {
+            let key = self.wait_reasons.pop_front()?;
+            // A statement that is in a pass is skipped. That pass queues it again if need be.
+            if self.with_wait_reason.remove(&key) && self.in_pass.insert(key.clone()) {
+                self.writing_wait_reason = true;
+                self.last_wait_reason = Some(now);
+                return Some(Ticket { key, may_write_wait_reason: true });
             }
         }
         None
     }
 
-    fn next_note(&self, now: Instant) -> Option<Instant> {
+    fn next_wait_reason(&self, now: Instant) -> Option<Instant> {
         let after = |last: Option<Instant>, pause| last.map_or(now, |last| last + pause);
-        let waiting = !self.notes.is_empty() && !self.noting && !self.draining;
-        waiting.then(|| after(self.last_write, LULL).min(after(self.last_note, NOTE_INTERVAL)))
+        let waiting = !self.wait_reasons.is_empty() && !self.writing_wait_reason && !self.draining;
+        waiting.then(|| {
+            after(self.last_write, QUIET_PERIOD)
+                .min(after(self.last_wait_reason, WAIT_REASON_INTERVAL))
+        })
     }
 
-    fn is_calm(&self) -> bool {
-        self.passing.is_empty() && !self.woken.values().any(|lane| *lane == Lane::Urgent)
+    fn is_idle(&self) -> bool {
+        self.in_pass.is_empty() && !self.woken.values().any(|lane| *lane == Lane::Urgent)
     }
 }
 
@@ -235,18 +247,18 @@ mod tests {
         queue.wake(&key("a"), Lane::Urgent);
         assert!(take(&queue, Duration::ZERO).is_none());
 
-        queue.done(ticket, &Parting::NOTHING);
-        queue.done(take(&queue, Duration::ZERO).unwrap(), &Parting::NOTHING);
+        queue.done(ticket, &Requeue::NOTHING);
+        queue.done(take(&queue, Duration::ZERO).unwrap(), &Requeue::NOTHING);
         assert!(take(&queue, Duration::ZERO).is_none());
     }
 
     #[test]
-    fn urgent_passes_come_first_and_notes_last() {
+    fn urgent_passes_come_first_and_wait_reasons_last() {
         let queue = Queue::default();
-        queue.wake(&key("noting"), Lane::Normal);
+        queue.wake(&key("waiting"), Lane::Normal);
         queue.done(
             take(&queue, Duration::ZERO).unwrap(),
-            &Parting { wants_note: true, ..Parting::NOTHING },
+            &Requeue { has_wait_reason: true, ..Requeue::NOTHING },
         );
         queue.wake(&key("normal"), Lane::Normal);
         queue.wake(&key("urgent"), Lane::Normal);
@@ -254,10 +266,10 @@ mod tests {
 
         let order = std::iter::from_fn(|| take(&queue, Duration::ZERO));
         let order: Vec<_> =
-            order.map(|ticket| (ticket.key.name.clone(), ticket.may_note)).collect();
+            order.map(|ticket| (ticket.key.name.clone(), ticket.may_write_wait_reason)).collect();
         assert_eq!(
             order,
-            [("urgent".into(), false), ("normal".into(), false), ("noting".into(), true)]
+            [("urgent".into(), false), ("normal".into(), false), ("waiting".into(), true)]
         );
     }
 
@@ -267,11 +279,11 @@ mod tests {
         queue.wake(&key("a"), Lane::Normal);
         queue.done(
             take(&queue, Duration::ZERO).unwrap(),
-            &Parting::retry_in(Duration::from_mins(5)),
+            &Requeue::retry_in(Duration::from_mins(5)),
         );
 
         assert!(take(&queue, Duration::ZERO).is_none());
-        queue.done(take(&queue, Duration::from_mins(6)).unwrap(), &Parting::NOTHING);
+        queue.done(take(&queue, Duration::from_mins(6)).unwrap(), &Requeue::NOTHING);
         assert!(take(&queue, Duration::from_hours(1)).is_none());
     }
 }

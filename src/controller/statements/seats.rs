@@ -18,15 +18,15 @@ pub enum Seat {
 pub struct Seats {
     /// Each statement's account, and its place there.
     places: HashMap<Key, (Key, Seat)>,
-    lines: HashMap<Key, Line>,
-    /// Statements whose turn has come, and that have yet to be woken.
-    pub called: Vec<Key>,
+    accounts: HashMap<Key, AccountSeats>,
+    /// Statements that were given a seat while they waited, and have yet to be woken.
+    pub to_wake: Vec<Key>,
     /// How many have each kind of [`Seat`].
     counts: [usize; 3],
 }
 
 #[derive(Default)]
-struct Line {
+struct AccountSeats {
     limit: usize,
     taken: usize,
     /// May name statements that have since left.
@@ -50,29 +50,29 @@ impl Seats {
         self.places.iter().filter(|(_, (_, seat))| *seat == Seat::Running).map(|(key, _)| key)
     }
 
-    /// Reserves a seat, or else a place at the end of the line.
-    pub fn ask(&mut self, statement: &Key, account: &ObjectKey, limit: usize) {
+    /// Reserves a seat, or else a place at the end of the account's queue.
+    pub fn request(&mut self, statement: &Key, account: &ObjectKey, limit: usize) {
         self.leave(statement);
-        let (account, line) = self.line(account);
-        line.limit = limit;
-        if line.taken < limit && line.waiting.is_empty() {
-            return self.sit(statement, account, Seat::Reserved);
+        let (account, seats) = self.seats_of(account);
+        seats.limit = limit;
+        if seats.taken < limit && seats.waiting.is_empty() {
+            return self.assign(statement, account, Seat::Reserved);
         }
-        line.waiting.push_back(statement.clone());
-        self.sit(statement, account.clone(), Seat::Waiting);
-        self.call_next(&account);
+        seats.waiting.push_back(statement.clone());
+        self.assign(statement, account.clone(), Seat::Waiting);
+        self.fill_free_seats(&account);
     }
 
     /// Follows a statement's status: `account` is where it has a run under way, if anywhere.
-    pub fn observe(&mut self, statement: &Key, account: Option<&ObjectKey>) {
+    pub fn set_running(&mut self, statement: &Key, account: Option<&ObjectKey>) {
         match account {
             Some(account) => {
-                // Sit before calling anyone, so that the seat does not change hands in between.
-                let before = self.stand(statement);
-                let (account, _) = self.line(account);
-                self.sit(statement, account, Seat::Running);
+                // Free seats are filled last, or another statement would get this one's seat.
+                let before = self.unassign(statement);
+                let (account, _) = self.seats_of(account);
+                self.assign(statement, account, Seat::Running);
                 if let Some(before) = before {
-                    self.call_next(&before);
+                    self.fill_free_seats(&before);
                 }
             }
             None if self.is_running(statement) => self.leave(statement),
@@ -81,50 +81,57 @@ impl Seats {
     }
 
     pub fn leave(&mut self, statement: &ObjectKey) {
-        if let Some(account) = self.stand(statement) {
-            self.call_next(&account);
+        if let Some(account) = self.unassign(statement) {
+            self.fill_free_seats(&account);
         }
     }
 
     pub fn set_limit(&mut self, account: &ObjectKey, limit: usize) {
-        if let Some(line) = self.lines.get_mut(account) {
-            line.limit = limit;
-            self.call_next(account);
+        if let Some(seats) = self.accounts.get_mut(account) {
+            seats.limit = limit;
+            self.fill_free_seats(account);
         }
     }
 
-    fn line(&mut self, account: &ObjectKey) -> (Key, &mut Line) {
-        let shared = self.lines.get_key_value(account).map(|(key, _)| key.clone());
+    fn seats_of(&mut self, account: &ObjectKey) -> (Key, &mut AccountSeats) {
+        let shared = self.accounts.get_key_value(account).map(|(key, _)| key.clone());
         let account = shared.unwrap_or_else(|| account.clone().into());
-        (account.clone(), self.lines.entry(account).or_default())
+        (account.clone(), self.accounts.entry(account).or_default())
     }
 
-    fn sit(&mut self, statement: &Key, account: Key, seat: Seat) {
-        self.lines.entry(account.clone()).or_default().taken += usize::from(seat != Seat::Waiting);
+    fn assign(&mut self, statement: &Key, account: Key, seat: Seat) {
+        self.accounts.entry(account.clone()).or_default().taken +=
+            usize::from(seat != Seat::Waiting);
         self.counts[seat as usize] += 1;
         self.places.insert(statement.clone(), (account, seat));
     }
 
-    /// Gives up a seat, and returns its account.
-    fn stand(&mut self, statement: &ObjectKey) -> Option<Key> {
+    /// Takes away a statement's seat or its place in the queue, and returns its account.
+    fn unassign(&mut self, statement: &ObjectKey) -> Option<Key> {
         let (account, seat) = self.places.remove(statement)?;
         self.counts[seat as usize] -= 1;
-        self.lines.get_mut(&account)?.taken -= usize::from(seat != Seat::Waiting);
+        self.accounts.get_mut(&account)?.taken -= usize::from(seat != Seat::Waiting);
         Some(account)
     }
 
-    fn call_next(&mut self, account: &ObjectKey) {
-        while let Some(line) = self.lines.get_mut(account).filter(|line| line.taken < line.limit) {
-            let Some(next) = line.waiting.pop_front() else { break };
+    fn fill_free_seats(&mut self, account: &ObjectKey) {
+        while let Some(seats) =
+            self.accounts.get_mut(account).filter(|seats| seats.taken < seats.limit)
+        {
+            let Some(next) = seats.waiting.pop_front() else { break };
             let waits_here =
                 self.of(&next).is_some_and(|(on, seat)| **on == *account && *seat == Seat::Waiting);
-            if let Some(account) = waits_here.then(|| self.stand(&next)).flatten() {
-                self.sit(&next, account, Seat::Reserved);
-                self.called.push(next);
+            if waits_here && let Some(account) = self.unassign(&next) {
+                self.assign(&next, account, Seat::Reserved);
+                self.to_wake.push(next);
             }
         }
-        if self.lines.get(account).is_some_and(|line| line.taken == 0 && line.waiting.is_empty()) {
-            self.lines.remove(account);
+        if self
+            .accounts
+            .get(account)
+            .is_some_and(|seats| seats.taken == 0 && seats.waiting.is_empty())
+        {
+            self.accounts.remove(account);
         }
     }
 }
@@ -139,16 +146,16 @@ mod tests {
             ["prod", "a", "b", "c", "d"].map(|name| Key::new(ObjectKey::new("team", name)));
         let mut seats = Seats::default();
         for statement in [&a, &b, &c, &d] {
-            seats.ask(statement, &account, 1);
+            seats.request(statement, &account, 1);
         }
-        seats.observe(&a, Some(&account));
+        seats.set_running(&a, Some(&account));
         seats.leave(&b);
         assert_eq!((seats.count(Seat::Running), seats.count(Seat::Waiting)), (1, 2));
-        assert_eq!(seats.called, []);
+        assert_eq!(seats.to_wake, []);
 
-        seats.observe(&a, None);
-        assert_eq!(seats.called, std::slice::from_ref(&c));
+        seats.set_running(&a, None);
+        assert_eq!(seats.to_wake, std::slice::from_ref(&c));
         seats.set_limit(&account, 2);
-        assert_eq!(seats.called, [c, d]);
+        assert_eq!(seats.to_wake, [c, d]);
     }
 }

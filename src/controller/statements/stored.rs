@@ -6,12 +6,13 @@ use kube::{ResourceExt, api::ObjectMeta};
 use serde_json::value::RawValue;
 
 use crate::{
-    api::{Outcome, Reason, RemoteStatement, RemoteStatementStatus, State, StatementResult},
-    controller::watch::Raw,
+    api::{Outcome, Reason, RemoteStatement, RemoteStatementStatus, Run, State, StatementResult},
+    controller::raw::Raw,
     plan,
 };
 
-/// A longer status loses its rows and history, and is fetched again before it is replaced.
+/// A status longer than this is cached without its rows and history. The driver fetches the whole
+/// object before it writes such a status.
 const TRIM_ABOVE: usize = 2048;
 
 /// Where a copy of an object came from, which says how far it can be trusted to be the latest.
@@ -53,20 +54,8 @@ pub struct Summary {
 
 impl Stored {
     pub fn new(raw: &Raw<RemoteStatement>, decoded: &Decoded) -> Self {
-        let long = raw.status.as_ref().is_some_and(|status| status.get().len() > TRIM_ABOVE);
-        let idle = |status: &&RemoteStatementStatus| {
-            status.run.as_ref().is_none_or(|run| !run.is_under_way())
-        };
-        let trimmed =
-            decoded.statement.status.as_ref().filter(|_| long).filter(idle).and_then(|status| {
-                let result = status
-                    .result
-                    .as_ref()
-                    .map(|it| StatementResult { row_count: it.row_count, ..Default::default() });
-                let mut status = RemoteStatementStatus { result, ..status.clone() };
-                status.history.clear();
-                serde_json::value::to_raw_value(&status).ok()
-            });
+        let is_long = raw.status.as_ref().is_some_and(|status| status.get().len() > TRIM_ABOVE);
+        let trimmed = if is_long { decoded.statement.status.as_ref().and_then(trim) } else { None };
         Self {
             metadata: serde_json::to_string(&raw.metadata).unwrap_or_default().as_str().into(),
             spec: raw.spec.clone(),
@@ -126,6 +115,21 @@ impl Decoded {
             result_stamp: stamp(result),
         }
     }
+}
+
+/// The status without its rows and history. One with a run under way is about to be written, so it
+/// is left whole.
+fn trim(status: &RemoteStatementStatus) -> Option<Box<RawValue>> {
+    if status.run.as_ref().is_some_and(Run::is_under_way) {
+        return None;
+    }
+    let result = status
+        .result
+        .as_ref()
+        .map(|it| StatementResult { row_count: it.row_count, ..Default::default() });
+    let mut status = RemoteStatementStatus { result, ..status.clone() };
+    status.history.clear();
+    serde_json::value::to_raw_value(&status).ok()
 }
 
 /// A `resourceVersion` as a number. Those of one kind of object can be compared.

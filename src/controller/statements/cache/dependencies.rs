@@ -2,30 +2,33 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use super::{Cache, Link, State};
+use super::{Cache, Contents, links::Link};
 use crate::{api::ObjectKey, plan::Dependencies};
 
 impl Cache {
     /// How one dependency stands.
     pub fn dependency(&self, key: &ObjectKey) -> Dependencies {
-        self.state.lock().standing(key)
+        self.contents.lock().standing(key)
     }
 
     /// How a statement's dependencies stand. The search for a cycle may visit every statement, so
     /// it is made only when asked for, or next to a cycle that is known.
     pub fn dependencies(&self, key: &ObjectKey, find_cycle: bool) -> Dependencies {
-        let state = self.state.lock();
-        let mut standings = state.dependencies_of(key).map(|it| state.standing(it));
+        let contents = self.contents.lock();
+        let mut standings = contents.dependencies_of(key).map(|it| contents.standing(it));
         let Some(obstacle) = standings.find(|it| *it != Dependencies::Met) else {
             return Dependencies::Met;
         };
-        let in_cycle = |key| state.entries.get(key).is_some_and(|entry| entry.summary.in_cycle);
-        let suspected = find_cycle || in_cycle(key) || state.dependencies_of(key).any(in_cycle);
-        suspected.then(|| state.cycle_through(key)).flatten().map_or(obstacle, Dependencies::Cycle)
+        let in_cycle = |key| contents.entries.get(key).is_some_and(|entry| entry.summary.in_cycle);
+        let suspected = find_cycle || in_cycle(key) || contents.dependencies_of(key).any(in_cycle);
+        if suspected && let Some(cycle) = contents.cycle_through(key) {
+            return Dependencies::Cycle(cycle);
+        }
+        obstacle
     }
 }
 
-impl State {
+impl Contents {
     fn standing(&self, key: &ObjectKey) -> Dependencies {
         match self.entries.get(key) {
             None => Dependencies::Missing(key.name.clone()),

@@ -2,10 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::Key;
 use crate::{
     api::{ObjectKey, RemoteStatement},
-    controller::sources::SourceKind,
+    controller::{sources::SourceKind, statements::Key},
     plan::{self, Source},
 };
 

@@ -1,18 +1,14 @@
-//! Logs, Events and metrics, all told from what was written: status says nothing secret, so neither do they.
+//! Logs, Events and metrics about statements.
+//!
+//! All are derived from the status that was written. Status holds no secret, so neither do they.
 
 use kube::Resource;
 use tracing::Span;
 
 use super::Parts;
 use crate::{
-    api::{
-        Health, ObjectKey, Outcome, Reason, RemoteStatement, RemoteStatementStatus, Run, State,
-        Trigger,
-    },
-    controller::{
-        events::EventType,
-        metrics::{Metrics, Recovery},
-    },
+    api::{Health, ObjectKey, Outcome, Reason, RemoteStatement, RemoteStatementStatus, Run, State},
+    controller::{events::EventType, metrics::Recovery},
     plan::{Memory, Release, Skipped},
 };
 
@@ -26,7 +22,7 @@ fn span_of(statement: &RemoteStatement, run: Option<&Run>) -> Span {
     tracing::error_span!("statement", object = %ObjectKey::of(statement), run = id, handle)
 }
 
-/// Tells what a status write changed.
+/// Reports what a status write changed.
 pub fn written(
     parts: &Parts,
     statement: &RemoteStatement,
@@ -37,33 +33,37 @@ pub fn written(
     let before = statement.status.as_ref();
     let state = State::of(&after.conditions);
     let was_restored = after.restored && before.is_none_or(|before| before.run.is_none());
-    let mut told = None;
-    if let Some(run) = after.run.as_ref().filter(|_| !was_restored) {
+    let mut reported = None;
+    if let Some(run) = &after.run
+        && !was_restored
+    {
         let earlier = before.and_then(|before| before.run.as_ref()).filter(|it| it.id == run.id);
-        told = tell_run(parts, statement, earlier, run);
-        if let Some(recovery) =
-            earlier.filter(|_| memory.is_in_doubt()).and_then(|earlier| recovery(earlier, run))
+        reported = report_run(parts, statement, earlier, run);
+        if memory.is_in_doubt()
+            && let Some(recovery) = earlier.and_then(|earlier| recovery(earlier, run))
         {
             parts.metrics.recovered(recovery);
         }
     }
     let earlier_reason =
         before.and_then(|before| State::of(&before.conditions)).map(|it| it.reason);
-    let is_news = |reason| ![earlier_reason, told, Some(Reason::Running)].contains(&Some(reason));
+    let is_news =
+        |reason| ![earlier_reason, reported, Some(Reason::Running)].contains(&Some(reason));
     if let Some(State { reason, message }) = state.filter(|state| is_news(state.reason)) {
-        tell(parts, statement, needs_attention(reason), reason.as_str(), message);
+        log_and_publish(parts, statement, needs_attention(reason), reason.as_str(), message);
     }
 }
 
-/// Returns the reason that it has already spoken for, if any.
-fn tell_run(
+/// Reports a run's start, resend or end. For an end it returns the reason of its Event, so that
+/// the caller does not publish a second one.
+fn report_run(
     parts: &Parts,
     statement: &RemoteStatement,
     earlier: Option<&Run>,
     run: &Run,
 ) -> Option<Reason> {
     let name = format!("Run {} ({})", run.number, run.id);
-    let say = |warn, reason, note| tell(parts, statement, warn, reason, note);
+    let say = |warn, reason, note| log_and_publish(parts, statement, warn, reason, note);
     let Some(earlier) = earlier else {
         say(
             false,
@@ -72,7 +72,8 @@ fn tell_run(
         );
         return None;
     };
-    let Some(outcome) = run.outcome.filter(|_| run.outcome != earlier.outcome) else {
+    let new_outcome = if run.outcome == earlier.outcome { None } else { run.outcome };
+    let Some(outcome) = new_outcome else {
         match recovery(earlier, run) {
             Some(Recovery::Resent) => say(true, "Resent", format!("{name} is sent again.")),
             Some(Recovery::Found) => tracing::info!("the handle is stored"),
@@ -90,10 +91,10 @@ fn tell_run(
     };
     let was_timed =
         earlier.outcome.is_none() && !matches!(outcome, Outcome::NotSent | Outcome::Unknown);
-    let took = run
-        .finished_at
-        .filter(|_| was_timed)
-        .map(|end| end.duration_since(run.started_at).unsigned_abs());
+    let took = match run.finished_at {
+        Some(end) if was_timed => Some(end.duration_since(run.started_at).unsigned_abs()),
+        _ => None,
+    };
     parts.metrics.run_ended(label, took);
     let query = run.handle.iter().map(|handle| format!(" Query id {handle}."));
     let error = run
@@ -127,11 +128,11 @@ fn needs_attention(reason: Reason) -> bool {
         )
 }
 
-/// Tells what a deletion left undone.
+/// Reports what a deletion left undone.
 pub fn released(parts: &Parts, statement: &RemoteStatement, Release { warning, skipped }: Release) {
     let _span = span(statement).entered();
     if let Some(warning) = warning {
-        tell(parts, statement, true, "WorkLeftUndone", warning);
+        log_and_publish(parts, statement, true, "WorkLeftUndone", warning);
     }
     let Some(skipped) = skipped else { return };
     parts.metrics.on_delete_skipped(skipped);
@@ -140,7 +141,13 @@ pub fn released(parts: &Parts, statement: &RemoteStatement, Release { warning, s
         Skipped::Abandoned => "the statement was abandoned",
         Skipped::Deadline => "its deadline passed",
     };
-    tell(parts, statement, true, "OnDeleteSkipped", format!("onDelete was skipped: {why}."));
+    log_and_publish(
+        parts,
+        statement,
+        true,
+        "OnDeleteSkipped",
+        format!("onDelete was skipped: {why}."),
+    );
 }
 
 pub fn unreadable(parts: &Parts, statement: &RemoteStatement, error: &str) {
@@ -148,22 +155,16 @@ pub fn unreadable(parts: &Parts, statement: &RemoteStatement, error: &str) {
     let note = format!(
         "Its status cannot be read ({error}), so it is left alone. Upgrade the operator, or mend the status."
     );
-    tell(parts, statement, true, "UnreadableStatus", note);
+    log_and_publish(parts, statement, true, "UnreadableStatus", note);
 }
 
-pub fn gauge_schedule(metrics: &Metrics, key: &ObjectKey, statement: &RemoteStatement) {
-    if statement.spec.schedule.is_none() {
-        return metrics.forget_schedule(&key.namespace, &key.name);
-    }
-    let mut runs =
-        statement.status.iter().flat_map(|status| status.run.iter().chain(&status.history));
-    let success = runs.find(|run| run.ended(Outcome::Succeeded) && run.trigger != Trigger::Delete);
-    if let Some(at) = success.and_then(|run| run.finished_at) {
-        metrics.set_schedule_success(&key.namespace, &key.name, at);
-    }
-}
-
-fn tell(parts: &Parts, statement: &RemoteStatement, warn: bool, reason: &str, note: String) {
+fn log_and_publish(
+    parts: &Parts,
+    statement: &RemoteStatement,
+    warn: bool,
+    reason: &str,
+    note: String,
+) {
     if warn {
         tracing::warn!(reason, "{note}");
     } else {

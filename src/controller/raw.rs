@@ -3,15 +3,9 @@
 use std::{borrow::Cow, collections::BTreeMap, fmt, marker::PhantomData};
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{OwnerReference, Time};
-use kube::{
-    Api, Client, Resource,
-    api::{ObjectMeta, PostParams},
-    core::NamespaceResourceScope,
-};
-use serde::{Deserialize, Deserializer, Serialize};
+use kube::{Resource, api::ObjectMeta};
+use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
-
-use super::with_deadline;
 
 /// Where `kubectl apply` keeps a second copy of the object.
 const LAST_APPLIED: &str = "kubectl.kubernetes.io/last-applied-configuration";
@@ -30,43 +24,6 @@ pub struct Raw<K> {
     pub status: Option<Box<RawValue>>,
     #[serde(skip)]
     resource: PhantomData<fn() -> K>,
-}
-
-/// Replaces the whole status, unless the object has changed since `metadata` was read.
-///
-/// The API server takes everything but the status from the stored object, so nothing else is sent.
-pub async fn replace_status<K>(
-    client: &Client,
-    metadata: &ObjectMeta,
-    status: &impl Serialize,
-) -> kube::Result<Raw<K>>
-where
-    K: Resource<DynamicType = (), Scope = NamespaceResourceScope>,
-{
-    #[derive(Serialize)]
-    #[serde(rename_all = "camelCase")]
-    struct Update<'a, S> {
-        api_version: Cow<'a, str>,
-        kind: Cow<'a, str>,
-        metadata: ObjectMeta,
-        status: S,
-    }
-
-    let update = Update {
-        api_version: K::api_version(&()),
-        kind: K::kind(&()),
-        metadata: ObjectMeta {
-            name: metadata.name.clone(),
-            uid: metadata.uid.clone(),
-            resource_version: metadata.resource_version.clone(),
-            ..ObjectMeta::default()
-        },
-        status,
-    };
-    let name = metadata.name.as_deref().unwrap_or_default();
-    let api = Api::namespaced(client.clone(), metadata.namespace.as_deref().unwrap_or_default());
-    let params = PostParams { field_manager: Some("remotesql".into()), ..PostParams::default() };
-    with_deadline(api.replace_subresource("status", name, &params, &update)).await
 }
 
 /// Skips `managedFields` unparsed: it is often the larger half of an object.
