@@ -8,6 +8,11 @@ use crate::api::{Outcome, Reason, RunError, State};
 
 pub(super) const CANCELLED: &str = "000604";
 pub(super) const TIMED_OUT: &str = "000630";
+pub(super) const CANCELLED_WORDS: &str = "SQL execution canceled";
+pub(super) const TIMED_OUT_WORDS: &str = "Statement reached its statement";
+const SCRIPT_FAILED: &str = "100132";
+/// A syntax error, no statement, a wrong count of statements, and no warehouse in its two spellings.
+const REFUSALS: [&str; 5] = ["001003", "000900", "000008", "391920", "000606"];
 
 /// A request got no useful answer. Unless its kind is `Sql`, that says nothing of the statement.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -120,13 +125,64 @@ pub struct Failure {
     pub error: RunError,
 }
 
+impl Failure {
+    /// Whether Snowflake refused the SQL before it began, so that none of it has taken effect.
+    pub fn was_refused_whole(&self) -> bool {
+        let RunError { code, message, .. } = &self.error;
+        // A block or procedure that fails half-way passes on the code of its failed statement.
+        let is_from_within = message.contains("Uncaught");
+        code.as_deref().is_some_and(|code| REFUSALS.contains(&code)) && !is_from_within
+    }
+}
+
 impl From<RunError> for Failure {
     fn from(error: RunError) -> Self {
+        // In a script's failure, the statement's own error starts the line after its place.
+        let wraps = |words: &str| error.message.contains(&format!(").\n{words}"));
         let outcome = match error.code.as_deref() {
             Some(TIMED_OUT) => Outcome::TimedOut,
             Some(CANCELLED) => Outcome::Cancelled,
+            Some(SCRIPT_FAILED) if wraps(TIMED_OUT_WORDS) => Outcome::TimedOut,
+            Some(SCRIPT_FAILED) if wraps(CANCELLED_WORDS) => Outcome::Cancelled,
             _ => Outcome::Failed,
         };
         Self { outcome, error }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn failure(code: &str, message: &str) -> Failure {
+        RunError { code: Some(code.into()), sql_state: None, message: message.into() }.into()
+    }
+
+    fn in_a_script(message: &str) -> Failure {
+        let place = "JavaScript execution error: Uncaught Execution of multiple statements failed \
+                     on statement \"SELECT 1\" (at line 2, position 0).";
+        failure("100132", &format!("{place}\n{message} in SYSTEM$MULTISTMT at '"))
+    }
+
+    #[test]
+    fn only_an_error_from_before_the_start_shows_that_nothing_ran() {
+        let syntax = "SQL compilation error:\nsyntax error line 1 at position 0 unexpected 'SELEC'.";
+        assert!(failure("001003", syntax).was_refused_whole());
+        assert!(failure("391920", "Unable to run the command.").was_refused_whole());
+        assert!(failure("000008", "Actual statement count 2 did not match").was_refused_whole());
+
+        let in_a_block = format!("Uncaught exception of type 'STATEMENT_ERROR' on line 2 : {syntax}");
+        assert!(!failure("001003", &in_a_block).was_refused_whole());
+        assert!(!in_a_script(syntax).was_refused_whole());
+        assert!(!failure("100051", "Division by zero").was_refused_whole());
+        assert!(!failure("000630", TIMED_OUT_WORDS).was_refused_whole());
+    }
+
+    #[test]
+    fn a_timeout_or_a_cancellation_inside_a_script_is_still_one() {
+        assert_eq!(in_a_script(TIMED_OUT_WORDS).outcome, Outcome::TimedOut);
+        assert_eq!(in_a_script(CANCELLED_WORDS).outcome, Outcome::Cancelled);
+        let quoting = format!("Numeric value '{CANCELLED_WORDS}' is not recognized");
+        assert_eq!(in_a_script(&quoting).outcome, Outcome::Failed);
     }
 }

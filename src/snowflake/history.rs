@@ -16,7 +16,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::{
     Client, Context, Failure, Fault, FaultKind, Tag,
     batch::{Batcher, Job},
-    fault::{CANCELLED, TIMED_OUT},
+    fault::{CANCELLED, CANCELLED_WORDS, TIMED_OUT, TIMED_OUT_WORDS},
     reply::{MAX_MESSAGE_BYTES, is_handle},
     value::nanoseconds,
 };
@@ -273,8 +273,8 @@ fn failure(code: Option<&str>, message: Option<&str>) -> Failure {
     let message = shorten(message.unwrap_or_default(), MAX_MESSAGE_BYTES);
     let code = match code.and_then(|code| code.parse::<u32>().ok()) {
         Some(number @ 1..) => Some(format!("{number:06}")),
-        _ if message.starts_with("SQL execution canceled") => Some(CANCELLED.to_owned()),
-        _ if message.starts_with("Statement reached its statement") => Some(TIMED_OUT.to_owned()),
+        _ if message.starts_with(CANCELLED_WORDS) => Some(CANCELLED.to_owned()),
+        _ if message.starts_with(TIMED_OUT_WORDS) => Some(TIMED_OUT.to_owned()),
         _ => None,
     };
     RunError { code, sql_state: None, message }.into()

@@ -5,6 +5,16 @@
 
 use super::lexer::{Token, code};
 
+/// How the names of the `SYSTEM$` functions that change nothing begin. Snowflake adds functions
+/// often, so any other counts as one that acts.
+const READING_FUNCTIONS: &str = "ALLOWLIST APPLICATION_GET_ APP_COMPATIBILITY_CHECK \
+    AUTO_REFRESH_STATUS BEHAVIOR_CHANGE_BUNDLE_STATUS CLIENT_VERSION_INFO CLUSTERING_ CURRENT_ \
+    DATABASE_REFRESH_ DATA_METRIC_SCAN DECODE_PAT DESC_ ESTIMATE_ EXPLAIN_ \
+    EXTERNAL_TABLE_PIPE_STATUS GET_ HOLD_PRIVILEGE_ON_ACCOUNT INTERNAL_STAGES_PUBLIC_ACCESS_STATUS \
+    IS_ LAST_CHANGE_COMMIT_TIME LIST_ PIPE_STATUS QUERY_REFERENCE REFERENCE SHOW_ STREAM_BACKLOG \
+    STREAM_GET_ STREAM_HAS_DATA TASK_RUNTIME_INFO TYPEOF VERIFY_CMK_INFO \
+    VERIFY_EXTERNAL_OAUTH_TOKEN WAIT WHITELIST";
+
 /// Whether there is anything but white space, comments and semicolons.
 pub fn has_code(sql: &str) -> bool {
     code(sql).any(|token| !token.is(";"))
@@ -18,6 +28,7 @@ pub fn is_script(sql: &str) -> bool {
 /// Whether every statement only reads, or sets up the request's own session.
 pub fn only_reads(sql: &str) -> bool {
     has_code(sql)
+        && !calls_acting_function(sql)
         && statements(sql).all(|statement| {
             reads(statement) || starts_with(statement, &["USE", "SET", "LIST", "LS", "EXPLAIN"])
         })
@@ -25,15 +36,43 @@ pub fn only_reads(sql: &str) -> bool {
 
 /// Whether every statement is of a kind known to remove nothing.
 pub fn removes_nothing(sql: &str) -> bool {
-    statements(sql).all(|statement| {
-        let second_is = |word| code(statement).nth(1).is_some_and(|token| token.is(word));
-        let revokes = || code(statement).any(|token| token.is("REVOKE"));
-        reads(statement)
-            || starts_with(statement, &["COMMENT"])
-            || starts_with(statement, &["GRANT"]) && !revokes()
-            || starts_with(statement, &["INSERT"]) && !second_is("OVERWRITE")
-            || starts_with(statement, &["CREATE"]) && !second_is("OR")
-    })
+    !calls_acting_function(sql)
+        && statements(sql).all(|statement| {
+            let second_is = |word| code(statement).nth(1).is_some_and(|token| token.is(word));
+            reads(statement)
+                || starts_with(statement, &["COMMENT"])
+                || starts_with(statement, &["GRANT"]) && !has_words(statement, &["REVOKE"])
+                || starts_with(statement, &["INSERT"]) && !second_is("OVERWRITE")
+                || starts_with(statement, &["CREATE"]) && !second_is("OR")
+        })
+}
+
+/// Whether it is one statement of a kind that takes effect whole or not at all.
+pub fn is_atomic(sql: &str) -> bool {
+    const DML: &[&str] = &["INSERT", "UPDATE", "DELETE", "MERGE", "TRUNCATE"];
+    const DDL: &[&str] = &["CREATE", "ALTER", "DROP", "UNDROP", "COMMENT"];
+    let mut statements = statements(sql);
+    let (Some(statement), None) = (statements.next(), statements.next()) else { return false };
+    if calls_acting_function(statement) {
+        return false;
+    }
+    if starts_with(statement, &["WITH"]) {
+        return verb(statement).is_some_and(|verb| verb.is("SELECT") || verb.is_any(DML));
+    }
+    // A grant on all objects of a schema is many grants, and `CREATE OR ALTER` many alterations.
+    if starts_with(statement, &["GRANT", "REVOKE"]) {
+        return !has_words(statement, &["ON", "ALL"]);
+    }
+    if starts_with(statement, DDL) {
+        return !has_words(statement, &["CREATE", "OR", "ALTER"]);
+    }
+    starts_with(statement, DML) || only_reads(statement)
+}
+
+/// Whether it may change its session's `QUERY_TAG`. Quoted text counts, as it may be executed.
+pub fn may_set_query_tag(sql: &str) -> bool {
+    let mentions = |word| code(sql).any(|token| token.text.to_ascii_uppercase().contains(word));
+    mentions("SESSION") && mentions("ALTER") && mentions("QUERY_TAG")
 }
 
 /// How many `COMMIT`s the text ends with.
@@ -55,6 +94,23 @@ fn statements(sql: &str) -> impl Iterator<Item = &str> {
 
 fn starts_with(statement: &str, keywords: &[&str]) -> bool {
     code(statement).find(|token| !token.is("(")).is_some_and(|token| token.is_any(keywords))
+}
+
+/// Whether these keywords follow one another somewhere.
+fn has_words(statement: &str, words: &[&str]) -> bool {
+    let tokens: Vec<_> = code(statement).collect();
+    tokens.windows(words.len()).any(|run| run.iter().zip(words).all(|(token, word)| token.is(word)))
+}
+
+/// A query can act through a system function, such as `SYSTEM$CANCEL_ALL_QUERIES`.
+fn calls_acting_function(sql: &str) -> bool {
+    const PREFIX: &str = "SYSTEM$";
+    let acts = |name: Token<'_>| {
+        let name = name.text.trim_matches('"').to_ascii_uppercase();
+        name.strip_prefix(PREFIX)
+            .is_some_and(|rest| !READING_FUNCTIONS.split(' ').any(|start| rest.starts_with(start)))
+    };
+    code(sql).zip(code(sql).skip(1)).any(|(name, next)| next.is("(") && acts(name))
 }
 
 fn reads(statement: &str) -> bool {
@@ -111,9 +167,58 @@ mod tests {
             ("BEGIN SELECT 1; END", false, false),
             ("EXECUTE IMMEDIATE 'SELECT 1'", false, false),
             ("-- nothing", false, true),
+            ("SELECT SYSTEM$CANCEL_ALL_QUERIES(1)", false, false),
+            ("select 1, system$abort_session /* now */ (1)", false, false),
+            ("SELECT \"SYSTEM$NEW_NEXT_YEAR\"()", false, false),
+            ("INSERT INTO t SELECT SYSTEM$CANCEL_QUERY('q')", false, false),
+            ("SET a = SYSTEM$PIPE_FORCE_RESUME('p'); SELECT $a", false, false),
+            ("SELECT SYSTEM$TYPEOF(1), system$get_tag('t', 'o', 'table')", true, true),
+            ("SELECT SYSTEM$PIPE_STATUS('p'), SYSTEM$WAIT(1)", true, true),
+            ("SELECT 'SYSTEM$CANCEL_QUERY(1)' -- SYSTEM$CANCEL_QUERY(1)", true, true),
+            ("CREATE TASK k WHEN SYSTEM$STREAM_HAS_DATA('s') AS SELECT 1", false, true),
         ] {
             assert_eq!((only_reads(sql), removes_nothing(sql)), (reads, harmless), "{sql}");
         }
+    }
+
+    #[test]
+    fn one_statement_of_a_known_kind_is_atomic() {
+        for sql in [
+            "SELECT 1;",
+            "; show tables",
+            "INSERT OVERWRITE INTO t SELECT 1 -- ; CALL p()",
+            "WITH a AS (SELECT 1) SELECT * FROM a",
+            "MERGE INTO t USING u ON TRUE WHEN MATCHED THEN DELETE",
+            "CREATE OR REPLACE PROCEDURE p() RETURNS INT AS $$ BEGIN CALL q(); END $$",
+            "GRANT ALL ON TABLE t TO ROLE r",
+            "DROP TABLE t",
+        ] {
+            assert!(is_atomic(sql), "{sql}");
+        }
+        for sql in [
+            "SELECT 1; SELECT 2",
+            "BEGIN INSERT INTO t VALUES (1); END",
+            "CALL load()",
+            "EXECUTE IMMEDIATE 'SELECT 1'",
+            "INSERT INTO t VALUES (1) ->> SELECT 1",
+            "WITH p AS PROCEDURE () RETURNS INT AS $$ x $$ CALL p()",
+            "CREATE OR ALTER TABLE t (i INT)",
+            "GRANT SELECT ON ALL TABLES IN SCHEMA s TO ROLE r",
+            "COPY INTO @stage FROM t",
+            "SELECT SYSTEM$CANCEL_QUERY(id) FROM t",
+            "FROBNICATE",
+        ] {
+            assert!(!is_atomic(sql), "{sql}");
+        }
+    }
+
+    #[test]
+    fn a_change_of_the_query_tag_is_seen_in_code_and_in_quotes() {
+        assert!(may_set_query_tag("alter session set query_tag = 'x'; SELECT 1"));
+        assert!(may_set_query_tag("ALTER SESSION UNSET TIMEZONE, QUERY_TAG; SELECT 1"));
+        assert!(may_set_query_tag("EXECUTE IMMEDIATE $$ALTER SESSION SET QUERY_TAG = 'x'$$"));
+        assert!(!may_set_query_tag("SELECT query_tag, session_id FROM history"));
+        assert!(!may_set_query_tag("SELECT 1 -- ALTER SESSION SET QUERY_TAG = 'x'"));
     }
 
     #[test]
