@@ -3,6 +3,7 @@
 //! It serves the SQL API over TLS on loopback, runs the SQL, and verifies every token. It shares no code with
 //! the operator. `docs/sandbox.md` says what it does and what it is not.
 
+mod account;
 mod auth;
 mod catalog;
 mod compile;
@@ -11,7 +12,10 @@ mod error;
 mod faults;
 mod holds;
 mod http;
+mod incoming;
 mod keys;
+mod log;
+mod names;
 mod provider;
 mod queries;
 mod run;
@@ -21,6 +25,7 @@ mod settings;
 mod shared;
 mod store;
 mod text;
+mod tokens;
 mod value;
 
 use std::{net::Ipv4Addr, sync::Arc};
@@ -34,14 +39,14 @@ pub use crate::{
     error::SqlError,
     faults::{Call, Effect, Fault, Injected, Reply},
     holds::Hold,
-    http::Request,
-    provider::TokenRequest,
+    log::{Request, TokenRequest},
+    names::{DATABASE, ROLE, SCHEMA, USER, WAREHOUSE},
     queries::{Execution, Outcome},
-    seed::{Credentials, DATABASE, ROLE, SCHEMA, USER, WAREHOUSE},
+    seed::Credentials,
     settings::{ExpiresIn, History, Options, Provider, RequestIds, Settings},
 };
 use crate::{
-    queries::{Output, Query},
+    queries::Output,
     session::{Context, Session},
     shared::Shared,
 };
@@ -110,7 +115,7 @@ impl Sandbox {
     }
 
     pub fn token_url(&self) -> String {
-        self.url() + provider::TOKEN_PATH
+        self.url() + names::TOKEN_PATH
     }
 
     /// The `iss` of the provider's tokens, in the shape that it is set to.
@@ -119,7 +124,7 @@ impl Sandbox {
     }
 
     pub fn jwks_url(&self) -> String {
-        self.url() + provider::KEYS_PATH
+        self.url() + names::KEYS_PATH
     }
 
     pub fn jwks(&self) -> String {
@@ -127,7 +132,7 @@ impl Sandbox {
     }
 
     pub fn google_jwks_url(&self) -> String {
-        self.url() + provider::GOOGLE_KEYS_PATH
+        self.url() + names::GOOGLE_KEYS_PATH
     }
 
     pub fn google_jwks(&self) -> String {
@@ -137,7 +142,7 @@ impl Sandbox {
     /// Runs SQL as the administrator in `APP.PUBLIC`, and returns the last statement's cells as the API encodes
     /// them. It meets no fault or hold, and leaves no trace in the journal or the history.
     pub async fn sql(&self, sql: &str) -> Result<Vec<Vec<Option<String>>>, SqlError> {
-        let output = self.runtime.spawn(self.shared.clone().administer(sql.into())).await;
+        let output = self.runtime.spawn(run::administer(self.shared.clone(), sql.into())).await;
         output.map_err(|panic| SqlError::new("000603", "XX000", panic))?
     }
 
@@ -215,7 +220,7 @@ impl Sandbox {
             if at % 100 == 0 {
                 std::thread::sleep(std::time::Duration::from_millis(1));
             }
-            let query = Query::new("SELECT 1".into(), &session, account.now());
+            let query = session.query("SELECT 1".into(), account.now());
             query.finish(Ok(output.clone()), query.started);
             account.queries.history.push(Arc::new(query));
         }

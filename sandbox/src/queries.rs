@@ -10,7 +10,6 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{
     error::{Result, SqlError},
-    session::Session,
     settings::RequestIds,
     value::{Column, Type, Value, formats::Formats},
 };
@@ -110,29 +109,19 @@ pub struct Query {
 }
 
 impl Query {
-    pub fn new(sql: String, session: &Session, started: Timestamp) -> Self {
-        // Shaped like a UUID, as Snowflake's are, but of no valid version.
-        let handle =
-            uuid::Uuid::from_u128(0x01c7_9a11_0001_ac43_0000 << 48 | fastrand::u128(..1 << 48));
-        let facts = Execution {
-            sql,
-            tag: session.tag.clone(),
-            request_id: String::new(),
-            handle: handle.to_string(),
-            user: session.user.clone(),
-            role: session.role.clone(),
-            warehouse: session.warehouse.clone(),
-            database: session.database.clone(),
-            schema: session.schema.clone(),
-            bindings: serde_json::Value::Null,
-            outcome: Outcome::Running,
-        };
+    pub fn new(
+        facts: Execution,
+        session: u64,
+        zone: TimeZone,
+        formats: Formats,
+        started: Timestamp,
+    ) -> Self {
         let (cancel, finished) = Default::default();
         Self {
             facts,
-            session: session.id,
-            zone: session.zone.clone(),
-            formats: session.formats.clone(),
+            session,
+            zone,
+            formats,
             is_async: false,
             started,
             cancel,

@@ -7,22 +7,15 @@ use serde::Serialize;
 use serde_json::json;
 
 use crate::{
-    provider::{GOOGLE_KEYS_PATH, KEYS_PATH},
+    names::{
+        ADMIN, AUDIENCE, CLIENT_ID, CLIENT_OBJECT_ID, DATABASE, GOOGLE_KEYS_PATH, GRANTED_ROLES,
+        KEYS_PATH, ROLE, SCHEMA, USER, WAREHOUSE,
+    },
+    run::administer,
     settings::Provider,
     shared::Shared,
 };
 
-pub const USER: &str = "SVC";
-pub const ROLE: &str = "LOADER";
-pub const WAREHOUSE: &str = "COMPUTE_WH";
-pub const DATABASE: &str = "APP";
-pub const SCHEMA: &str = "PUBLIC";
-
-pub(crate) const ADMIN: &str = "ADMIN";
-pub(crate) const GRANTED_ROLES: [&str; 5] = [ROLE, "ANALYST", "TEAM_A", "TEAM_B", "Loader"];
-pub(crate) const CLIENT_ID: &str = "7d3c1f0e-52b8-4c6a-9e14-0a8b6f2d4c71";
-pub(crate) const CLIENT_OBJECT_ID: &str = "c92e6b14-3a7f-4d05-b8c3-61f0e5d7a289";
-pub(crate) const AUDIENCE: &str = "api://snowflake";
 const GOOGLE_ID: &str = "104729385610293847561";
 const GOOGLE_EMAIL: &str = "svc@sandbox.iam.gserviceaccount.com";
 const GOOGLE_AUDIENCE: &str = "https://oauth2.googleapis.com/token";
@@ -56,7 +49,7 @@ pub struct Credentials {
 
 pub(crate) async fn seed(shared: Arc<Shared>) -> Result<Credentials> {
     let mint = async |sql: String| -> Result<String> {
-        let rows = shared.clone().administer(sql).await?;
+        let rows = administer(shared.clone(), sql).await?;
         rows.concat().pop().flatten().context("no token was minted")
     };
     let admin_token = mint(format!(

@@ -8,23 +8,19 @@ use std::{
     },
 };
 
-use jiff::tz::TimeZone;
+use jiff::{Timestamp, tz::TimeZone};
 
 use crate::{
-    catalog::{Catalog, Kind, Name, PUBLIC, Property},
-    queries::Query,
+    catalog::{Caller, Catalog, Kind, PUBLIC},
+    queries::{Execution, Outcome, Query},
     store::Transaction,
-    text::Cursor,
     value::{Value, bindings::Bindings, formats::Formats},
 };
 
 pub struct Session {
     pub id: u64,
-    pub user: String,
-    pub role: String,
+    pub caller: Caller,
     pub warehouse: Option<String>,
-    pub database: Option<String>,
-    pub schema: Option<String>,
     pub tag: Option<String>,
     pub zone: TimeZone,
     pub formats: Formats,
@@ -50,7 +46,7 @@ impl Session {
     /// A part of the context that the role cannot use is left unset, in silence.
     pub fn open(catalog: &Catalog, user: &str, role: &str, asked: Context) -> Self {
         static LAST_ID: AtomicU64 = AtomicU64::new(229_000_000_000_000);
-        let default = |key| user_default(catalog, user, key);
+        let default = |key| catalog.user_default(user, key);
         let usable = |kind, name: &[String]| catalog.may_use(role, kind, name);
         let mut namespace =
             if asked.database.is_none() { default("DEFAULT_NAMESPACE") } else { Vec::new() }
@@ -66,11 +62,13 @@ impl Session {
             .is_some_and(|database| usable(Kind::Schema, &[database.clone(), schema.clone()]));
         Self {
             id: LAST_ID.fetch_add(1, Ordering::Relaxed),
-            user: user.into(),
-            role: role.into(),
+            caller: Caller {
+                user: user.into(),
+                role: role.into(),
+                database,
+                schema: has_schema.then_some(schema),
+            },
             warehouse: warehouse.filter(|name| usable(Kind::Warehouse, std::slice::from_ref(name))),
-            database,
-            schema: has_schema.then_some(schema),
             tag: None,
             zone: TimeZone::get("America/Los_Angeles").unwrap_or(TimeZone::UTC),
             formats: Formats::default(),
@@ -81,13 +79,25 @@ impl Session {
             children: Vec::new(),
         }
     }
-}
 
-/// The name in one of a user's `DEFAULT_` properties, or no parts at all.
-pub fn user_default(catalog: &Catalog, user: &str, key: &str) -> Name {
-    match catalog.named(Kind::User, user).and_then(|user| user.properties.0.get(key)) {
-        Some(Property::Name(name)) => name.clone(),
-        Some(Property::Text(text)) => Cursor::parse_name(text).unwrap_or_default(),
-        _ => Vec::new(),
+    /// The record of a statement that starts in this session.
+    pub fn query(&self, sql: String, started: Timestamp) -> Query {
+        // Shaped like a UUID, as Snowflake's are, but of no valid version.
+        let handle =
+            uuid::Uuid::from_u128(0x01c7_9a11_0001_ac43_0000 << 48 | fastrand::u128(..1 << 48));
+        let facts = Execution {
+            sql,
+            tag: self.tag.clone(),
+            request_id: String::new(),
+            handle: handle.to_string(),
+            user: self.caller.user.clone(),
+            role: self.caller.role.clone(),
+            warehouse: self.warehouse.clone(),
+            database: self.caller.database.clone(),
+            schema: self.caller.schema.clone(),
+            bindings: serde_json::Value::Null,
+            outcome: Outcome::Running,
+        };
+        Query::new(facts, self.id, self.zone.clone(), self.formats.clone(), started)
     }
 }

@@ -1,26 +1,19 @@
 //! Everything that one sandbox's tasks, and the test that owns it, have in common.
 
-use std::sync::Arc;
+use std::collections::HashSet;
 
 use jiff::Timestamp;
 use parking_lot::Mutex;
 
 use crate::{
-    auth::{issuers::Issuers, jwt::Seen},
-    catalog::{ACCOUNTADMIN, Catalog},
-    engine::Account,
-    error::SqlError,
+    account::Account,
     faults::Faults,
     holds::Holds,
-    http::Request,
-    keys::{Keys, random_secret},
-    provider::{GOOGLE_KEYS_PATH, KEYS_PATH, ProviderState},
-    queries::{Cells, Queries, Query},
-    run::Run,
-    seed::{ADMIN, DATABASE, WAREHOUSE},
-    session::{Context, Session},
-    settings::{Options, Settings},
-    store::Store,
+    keys::Keys,
+    log::{Request, TokenRequest},
+    names::{GOOGLE_KEYS_PATH, KEYS_PATH},
+    settings::Options,
+    tokens::{Issuers, Seen},
 };
 
 pub struct Shared {
@@ -36,6 +29,14 @@ pub struct Shared {
     pub refusals: Mutex<Vec<String>>,
 }
 
+#[derive(Default)]
+pub struct ProviderState {
+    pub requests: Mutex<Vec<TokenRequest>>,
+    /// The issuers and subjects whose tokens stand in for the client's secret.
+    pub federated: Mutex<Vec<(String, String)>>,
+    pub used_assertions: Mutex<HashSet<String>>,
+}
+
 impl Shared {
     pub fn new(url: String, options: Options) -> anyhow::Result<Self> {
         let keys = Keys::get()?;
@@ -43,19 +44,11 @@ impl Shared {
         issuers.trust_ca(&keys.ca_pem)?;
         issuers.remember(format!("{url}{KEYS_PATH}"), &keys.provider.public);
         issuers.remember(format!("{url}{GOOGLE_KEYS_PATH}"), &keys.google.public);
-        let settings = Settings::new(random_secret(40));
-        let account = Account {
-            options,
-            settings,
-            catalog: Catalog::new(),
-            store: Store::open()?,
-            queries: Queries::default(),
-        };
         let (seen, provider, faults, holds, requests, refusals) = Default::default();
         Ok(Self {
             url,
             keys,
-            account: Mutex::new(account),
+            account: Mutex::new(Account::new(options)?),
             issuers,
             seen,
             provider,
@@ -69,27 +62,5 @@ impl Shared {
     /// By the account's clock.
     pub fn now(&self) -> Timestamp {
         self.account.lock().now()
-    }
-
-    /// Runs SQL past the API, its faults and its journal. A script gives the result of its last statement.
-    pub async fn administer(self: Arc<Self>, sql: String) -> Result<Cells, SqlError> {
-        let context = Context {
-            warehouse: Some(WAREHOUSE.into()),
-            database: Some(DATABASE.into()),
-            schema: None,
-        };
-        let session = Session::open(&self.account.lock().catalog, ADMIN, ACCOUNTADMIN, context);
-        let query = Arc::new(Query::new(sql, &session, self.now()));
-        let output = Run {
-            shared: self,
-            query: query.clone(),
-            session,
-            statement_count: 0,
-            row_cap: 0,
-            timeout: 0,
-        }
-        .each_statement()
-        .await?;
-        Ok(query.encode(&output.columns, &output.rows))
     }
 }

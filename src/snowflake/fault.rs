@@ -166,12 +166,14 @@ mod tests {
 
     #[test]
     fn only_an_error_from_before_the_start_shows_that_nothing_ran() {
-        let syntax = "SQL compilation error:\nsyntax error line 1 at position 0 unexpected 'SELEC'.";
+        let syntax =
+            "SQL compilation error:\nsyntax error line 1 at position 0 unexpected 'SELEC'.";
         assert!(failure("001003", syntax).was_refused_whole());
         assert!(failure("391920", "Unable to run the command.").was_refused_whole());
         assert!(failure("000008", "Actual statement count 2 did not match").was_refused_whole());
 
-        let in_a_block = format!("Uncaught exception of type 'STATEMENT_ERROR' on line 2 : {syntax}");
+        let in_a_block =
+            format!("Uncaught exception of type 'STATEMENT_ERROR' on line 2 : {syntax}");
         assert!(!failure("001003", &in_a_block).was_refused_whole());
         assert!(!in_a_script(syntax).was_refused_whole());
         assert!(!failure("100051", "Division by zero").was_refused_whole());

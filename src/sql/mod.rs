@@ -12,7 +12,9 @@ mod name;
 mod variables;
 
 pub use encoding::{DecodeError, decode};
-pub use kinds::{closing_commits, has_code, is_atomic, is_script, may_set_query_tag, only_reads, removes_nothing};
+pub use kinds::{
+    closing_commits, has_code, is_atomic, is_script, may_set_query_tag, only_reads, removes_nothing,
+};
 pub use literal::{Literal, LiteralError, quote_text};
 pub(crate) use literal::{parse_boolean, parse_number};
 pub use name::{Name, NameError, QualifiedName};

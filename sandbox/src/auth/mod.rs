@@ -1,7 +1,5 @@
 //! Turns a bearer token into a user and a role, or refuses it as Snowflake would.
 
-pub mod issuers;
-pub mod jwt;
 mod oauth;
 mod refusal;
 mod stored;
@@ -13,9 +11,8 @@ use jiff::SignedDuration;
 pub use refusal::Refusal;
 
 use crate::{
+    account::Account,
     catalog::{Catalog, Kind, PUBLIC},
-    engine::Account,
-    session::user_default,
     shared::Shared,
 };
 
@@ -42,7 +39,8 @@ impl Identity {
         let granted = catalog.roles_of(Kind::User, &self.user);
         let default = || match &self.roles {
             Roles::Only(role) => Some(role.clone()),
-            _ => user_default(catalog, &self.user, "DEFAULT_ROLE")
+            _ => catalog
+                .user_default(&self.user, "DEFAULT_ROLE")
                 .pop()
                 .filter(|role| granted.contains(role)),
         };

@@ -1,11 +1,12 @@
 //! External OAuth: tokens of an identity provider, and self-signed ones.
 
-use super::{Identity, Refusal, Roles, jwt::Jwt};
+use super::{Identity, Refusal, Roles};
 use crate::{
+    account::Account,
     catalog::{Kind, Object, Properties},
-    engine::Account,
     keys::PublicKey,
     shared::Shared,
+    tokens::Jwt,
 };
 
 const PRIVILEGED_ROLES: [&str; 4] = ["ACCOUNTADMIN", "ORGADMIN", "GLOBALORGADMIN", "SECURITYADMIN"];

@@ -2,11 +2,12 @@
 
 use base64::prelude::*;
 
-use super::{Identity, Refusal, Roles, jwt::Jwt};
+use super::{Identity, Refusal, Roles};
 use crate::{
+    account::Account,
     catalog::{Credential, Kind, Object, Proof},
-    engine::Account,
     keys::PublicKey,
+    tokens::Jwt,
 };
 
 pub const ACCESS_TOKEN: &str = "PROGRAMMATIC_ACCESS_TOKEN";

@@ -17,7 +17,6 @@ pub use users::{Credential, Login, Proof};
 
 use crate::{
     error::{Result, SqlError},
-    session::Session,
     value::Type,
 };
 
@@ -27,6 +26,15 @@ pub type Name = Vec<String>;
 pub const ACCOUNTADMIN: &str = "ACCOUNTADMIN";
 pub const PUBLIC: &str = "PUBLIC";
 const ADMIN_ROLES: [&str; 4] = [ACCOUNTADMIN, "SYSADMIN", "SECURITYADMIN", "USERADMIN"];
+
+/// Who runs a statement, and where its names are looked up.
+#[derive(Clone, Debug)]
+pub struct Caller {
+    pub user: String,
+    pub role: String,
+    pub database: Option<String>,
+    pub schema: Option<String>,
+}
 
 #[derive(Clone, Debug)]
 pub struct Object {
@@ -137,28 +145,28 @@ impl Catalog {
         })
     }
 
-    /// Completes a name from the session, and makes sure that the role sees its database and schema.
-    pub fn qualify(&self, kind: Kind, parts: Name, session: &Session) -> Result<Name> {
+    /// Completes a name from the context, and makes sure that the role sees its database and schema.
+    pub fn qualify(&self, kind: Kind, parts: Name, caller: &Caller) -> Result<Name> {
         let missing = kind
             .depth()
             .checked_sub(parts.len())
             .ok_or_else(|| SqlError::identifier(parts.join(".")))?;
-        let context = [&session.database, &session.schema].into_iter().take(missing).cloned();
+        let context = [&caller.database, &caller.schema].into_iter().take(missing).cloned();
         let mut name = context.collect::<Option<Name>>().ok_or_else(SqlError::no_database)?;
         name.extend(parts);
         for container in
             [Kind::Database, Kind::Schema].into_iter().filter(|outer| outer.depth() < kind.depth())
         {
             let outer = &name[..container.depth()];
-            if !self.may_use(&session.role, container, outer) {
+            if !self.may_use(&caller.role, container, outer) {
                 return Err(not_found(container, outer));
             }
         }
         Ok(name)
     }
 
-    pub fn resolve(&self, kind: Kind, parts: Name, session: &Session) -> Result<&Object> {
-        let name = self.qualify(kind, parts, session)?;
+    pub fn resolve(&self, kind: Kind, parts: Name, caller: &Caller) -> Result<&Object> {
+        let name = self.qualify(kind, parts, caller)?;
         self.get(kind, &name).ok_or_else(|| not_found(kind, &name))
     }
 

@@ -1,10 +1,9 @@
 //! Which properties each object takes. Anything else is an error, as it is on Snowflake.
 
-use super::{Catalog, Kind, Properties, Property};
+use super::{Caller, Catalog, Kind, Properties, Property};
 use crate::{
     error::{Result, SqlError},
     keys::PublicKey,
-    session::Session,
     text::Cursor,
 };
 
@@ -162,7 +161,7 @@ impl Catalog {
         &self,
         kind: Kind,
         properties: &mut Properties,
-        session: &Session,
+        caller: &Caller,
     ) -> Result<()> {
         let rules = match kind {
             Kind::Account => ACCOUNT,
@@ -183,7 +182,7 @@ impl Catalog {
             Kind::NetworkRule => NETWORK_RULE,
             Kind::AuthenticationPolicy => AUTHENTICATION_POLICY,
         };
-        self.check_against(rules, properties, session)?;
+        self.check_against(rules, properties, caller)?;
         self.check_consistency(kind, properties)
     }
 
@@ -191,7 +190,7 @@ impl Catalog {
         &self,
         rules: Rules,
         properties: &mut Properties,
-        session: &Session,
+        caller: &Caller,
     ) -> Result<()> {
         for (key, value) in &mut properties.0 {
             let mut known = rules.iter().chain(&[("COMMENT", Takes::Text)]);
@@ -203,7 +202,7 @@ impl Catalog {
                     format!("invalid property '{key}'"),
                 ));
             };
-            if !self.accepts(*takes, value, session)? {
+            if !self.accepts(*takes, value, caller)? {
                 return Err(SqlError::invalid(format!("invalid value for parameter '{key}'")));
             }
         }
@@ -216,7 +215,7 @@ impl Catalog {
         }
     }
 
-    fn accepts(&self, takes: Takes, value: &mut Property, session: &Session) -> Result<bool> {
+    fn accepts(&self, takes: Takes, value: &mut Property, caller: &Caller) -> Result<bool> {
         Ok(match (takes, value) {
             (Takes::Text, Property::Text(_))
             | (Takes::Name, Property::Text(_) | Property::Name(_)) => true,
@@ -231,14 +230,14 @@ impl Catalog {
                 })
             }),
             (Takes::Nested(rules), Property::Nested(nested)) => {
-                self.check_against(rules, nested, session).map(|()| true)?
+                self.check_against(rules, nested, caller).map(|()| true)?
             }
             (Takes::Objects(kind), Property::List(items)) => {
-                self.link(kind, items.iter_mut(), session)?
+                self.link(kind, items.iter_mut(), caller)?
             }
-            (Takes::Objects(kind), value) => self.link(kind, [value], session)?,
+            (Takes::Objects(kind), value) => self.link(kind, [value], caller)?,
             (Takes::Aliases(kind), Property::Nested(aliases)) => {
-                self.link(kind, aliases.0.values_mut(), session)?
+                self.link(kind, aliases.0.values_mut(), caller)?
             }
             _ => false,
         })
@@ -248,7 +247,7 @@ impl Catalog {
         &self,
         kind: Kind,
         names: impl IntoIterator<Item = &'a mut Property>,
-        session: &Session,
+        caller: &Caller,
     ) -> Result<bool> {
         for name in names {
             let parts = match name {
@@ -256,7 +255,7 @@ impl Catalog {
                 Property::Text(text) => Cursor::parse_name(text)?,
                 _ => return Ok(false),
             };
-            *name = Property::Name(self.resolve(kind, parts, session)?.name.clone());
+            *name = Property::Name(self.resolve(kind, parts, caller)?.name.clone());
         }
         Ok(true)
     }

@@ -4,7 +4,8 @@ use std::net::Ipv4Addr;
 
 use jiff::Timestamp;
 
-use super::{Body, Catalog, Kind, Name, Object, Properties};
+use super::{Body, Catalog, Kind, Name, Object, Properties, Property};
+use crate::text::Cursor;
 
 /// What a user, or the account on behalf of all users, has beyond properties.
 #[derive(Clone, Debug, Default)]
@@ -52,6 +53,15 @@ impl Object {
 }
 
 impl Catalog {
+    /// The name in one of a user's `DEFAULT_` properties, or no parts at all.
+    pub fn user_default(&self, user: &str, key: &str) -> Name {
+        match self.named(Kind::User, user).and_then(|user| user.properties.0.get(key)) {
+            Some(Property::Name(name)) => name.clone(),
+            Some(Property::Text(text)) => Cursor::parse_name(text).unwrap_or_default(),
+            _ => Vec::new(),
+        }
+    }
+
     pub fn login_mut(&mut self, kind: Kind, name: &[String]) -> Option<&mut Login> {
         let object = self.objects.get_mut(&kind)?.get_mut(name)?;
         if object.login().is_none() {

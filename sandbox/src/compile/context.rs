@@ -18,11 +18,11 @@ impl Compiler<'_> {
         let now = self.now;
         let now = || Typed::literal(now);
         let text = match (name, arguments) {
-            ("CURRENT_USER", []) => Some(session.user.clone()),
-            ("CURRENT_ROLE", []) => Some(session.role.clone()),
+            ("CURRENT_USER", []) => Some(session.caller.user.clone()),
+            ("CURRENT_ROLE", []) => Some(session.caller.role.clone()),
             ("CURRENT_WAREHOUSE", []) => session.warehouse.clone(),
-            ("CURRENT_DATABASE", []) => session.database.clone(),
-            ("CURRENT_SCHEMA", []) => session.schema.clone(),
+            ("CURRENT_DATABASE", []) => session.caller.database.clone(),
+            ("CURRENT_SCHEMA", []) => session.caller.schema.clone(),
             ("CURRENT_SESSION", []) => Some(session.id.to_string()),
             ("CURRENT_ACCOUNT", []) => Some(options.locator.clone()),
             ("CURRENT_REGION", []) => Some(options.region.clone()),

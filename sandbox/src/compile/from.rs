@@ -157,8 +157,8 @@ impl Compiler<'_> {
         }
         let (catalog, session) = (&self.account.catalog, self.session);
         let object = catalog
-            .resolve(Kind::View, parts.clone(), session)
-            .or_else(|_| catalog.resolve(Kind::Table, parts.clone(), session))?;
+            .resolve(Kind::View, parts.clone(), &session.caller)
+            .or_else(|_| catalog.resolve(Kind::Table, parts.clone(), &session.caller))?;
         self.require_warehouse()?;
         match &object.body {
             Body::Table(table) => {
@@ -185,8 +185,11 @@ impl Compiler<'_> {
     /// The database whose `INFORMATION_SCHEMA` is meant. Reading one takes a warehouse.
     pub(super) fn information_database(&self, given: &[String]) -> Result<String> {
         let schema = [given, &["INFORMATION_SCHEMA".into()]].concat();
-        let database =
-            self.account.catalog.qualify(Kind::Schema, schema, self.session)?.swap_remove(0);
+        let database = self
+            .account
+            .catalog
+            .qualify(Kind::Schema, schema, &self.session.caller)?
+            .swap_remove(0);
         self.require_warehouse().map(|()| database)
     }
 

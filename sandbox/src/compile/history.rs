@@ -69,7 +69,7 @@ impl Compiler<'_> {
             limit.ok_or_else(|| SqlError::invalid("RESULT_LIMIT must be between 1 and 10000"))?;
         let user = match by_user.then(|| arguments.take("USER_NAME")) {
             Some(Some(name)) => Some(Cursor::parse_name(name.text()?)?.concat()),
-            Some(None) => Some(session.user.clone()),
+            Some(None) => Some(session.caller.user.clone()),
             None => None,
         };
         let newest = match self.account.settings.history {
@@ -84,7 +84,7 @@ impl Compiler<'_> {
             });
             in_range
                 && query.started <= newest
-                && (query.facts.user == session.user || session.role == ACCOUNTADMIN)
+                && (query.facts.user == session.caller.user || session.caller.role == ACCOUNTADMIN)
                 && user.as_ref().is_none_or(|user| query.facts.user == *user)
         };
         let mut rows: Vec<_> =

@@ -19,7 +19,7 @@ use jiff::{Timestamp, tz::TimeZone};
 use sqlparser::ast::Expr;
 
 use crate::{
-    engine::Account,
+    account::Account,
     error::{Result, SqlError},
     queries::Output,
     session::Session,

@@ -37,7 +37,7 @@ impl Compiler<'_> {
             [name] if name == "RESULT_SCAN" => {
                 let handle = required("")?;
                 let handle = handle.text().unwrap_or("NULL");
-                let query = self.account.queries.get(handle, &self.session.user);
+                let query = self.account.queries.get(handle, &self.session.caller.user);
                 let output = query.and_then(|query| query.result()?.clone().ok());
                 self.output(output.ok_or_else(|| unknown_handle(handle))?)
             }

@@ -149,7 +149,7 @@ impl Cursor {
 
 impl Command<'_> {
     pub(super) fn table(&self, parts: Name) -> Result<Table> {
-        let object = self.account.catalog.resolve(Kind::Table, parts, self.session)?;
+        let object = self.account.catalog.resolve(Kind::Table, parts, &self.session.caller)?;
         if let Body::Table(table) = &object.body {
             Ok(table.clone())
         } else {

@@ -26,7 +26,7 @@ impl Command<'_> {
         let to = (holder, self.name_of(holder)?.concat());
         self.cursor.end()?;
         for name in &objects {
-            if !self.account.catalog.may(&self.session.role, "OWNERSHIP", kind, name) {
+            if !self.account.catalog.may(&self.session.caller.role, "OWNERSHIP", kind, name) {
                 return Err(SqlError::forbidden(format!(
                     "{} '{}'",
                     kind.keyword().to_lowercase(),
@@ -68,7 +68,10 @@ impl Command<'_> {
             } else {
                 Kind::SecurityIntegration
             };
-            return Ok((kind, vec![catalog.resolve(kind, name, self.session)?.name.clone()]));
+            return Ok((
+                kind,
+                vec![catalog.resolve(kind, name, &self.session.caller)?.name.clone()],
+            ));
         }
         let kind = Kind::read(&mut self.cursor)?;
         Ok((kind, vec![self.name_of(kind)?]))

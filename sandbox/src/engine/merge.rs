@@ -10,7 +10,7 @@ use super::{
 use crate::{
     catalog::Table,
     compile::{Compiler, list},
-    error::Result,
+    error::{Result, SqlError},
     queries::Stats,
     text::Cursor,
 };
@@ -76,7 +76,7 @@ impl Command<'_> {
     pub(super) fn merge(&mut self) -> Executed {
         let (table, name) = self.target()?;
         self.cursor.expect("USING")?;
-        let source = self.cursor.parser.parse_table_factor().map_err(crate::SqlError::from)?;
+        let source = self.cursor.parser.parse_table_factor().map_err(SqlError::from)?;
         self.cursor.expect("ON")?;
         let on = self.cursor.expr()?;
         let mut clauses = Vec::new();

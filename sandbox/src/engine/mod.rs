@@ -11,31 +11,20 @@ mod users;
 
 use std::{sync::Arc, time::Duration};
 
-use jiff::Timestamp;
 use sqlparser::{
     ast::Expr,
     tokenizer::{Token, TokenWithSpan},
 };
 
 use crate::{
-    catalog::Catalog,
+    account::Account,
     compile::Compiler,
     error::{Result, SqlError},
-    queries::{Output, Queries},
+    queries::Output,
     session::Session,
-    settings::{Options, Settings},
-    store::Store,
     text::Cursor,
     value::{Type, Value},
 };
-
-pub struct Account {
-    pub options: Options,
-    pub settings: Settings,
-    pub catalog: Catalog,
-    pub store: Store,
-    pub queries: Queries,
-}
 
 /// Why a statement gave no output.
 pub enum Halt {
@@ -63,10 +52,6 @@ struct Command<'a> {
 }
 
 impl Account {
-    pub fn now(&self) -> Timestamp {
-        Timestamp::now() + self.settings.clock_skew
-    }
-
     pub fn execute(
         &mut self,
         session: &mut Session,
@@ -184,7 +169,7 @@ impl Command<'_> {
     }
 
     fn require_admin(&self, what: impl std::fmt::Display) -> Result<()> {
-        if self.account.catalog.is_admin(&self.session.role) {
+        if self.account.catalog.is_admin(&self.session.caller.role) {
             Ok(())
         } else {
             Err(SqlError::forbidden(what))

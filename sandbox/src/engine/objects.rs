@@ -23,8 +23,8 @@ impl Command<'_> {
         }
         let name = self.cursor.name()?;
         let mut object = Object::new(
-            self.account.catalog.qualify(kind, name, self.session)?,
-            &self.session.role,
+            self.account.catalog.qualify(kind, name, &self.session.caller)?,
+            &self.session.caller.role,
         );
         let plans = self.define(kind, &mut object)?;
         self.cursor.end()?;
@@ -41,7 +41,7 @@ impl Command<'_> {
         if kind == Kind::Database {
             self.account.catalog.insert(
                 Kind::Schema,
-                Object::new(vec![short_name.clone(), PUBLIC.into()], &self.session.role),
+                Object::new(vec![short_name.clone(), PUBLIC.into()], &self.session.caller.role),
             );
         }
         Ok(Output::status(format!("{kind} {short_name} successfully created.")))
@@ -115,7 +115,11 @@ impl Command<'_> {
     }
 
     fn check(&self, kind: Kind, object: &mut Object) -> Result<()> {
-        self.account.catalog.check_properties(kind, &mut object.properties, self.session)?;
+        self.account.catalog.check_properties(
+            kind,
+            &mut object.properties,
+            &self.session.caller,
+        )?;
         if kind == Kind::User { self.check_user(object) } else { Ok(()) }
     }
 
@@ -125,7 +129,10 @@ impl Command<'_> {
         if kind == Kind::Function {
             self.cursor.list(Cursor::data_type)?;
         }
-        unless_absent(self.account.catalog.resolve(kind, name, self.session).cloned(), if_exists)
+        unless_absent(
+            self.account.catalog.resolve(kind, name, &self.session.caller).cloned(),
+            if_exists,
+        )
     }
 
     pub(super) fn alter(&mut self) -> Result<Output> {
@@ -149,7 +156,8 @@ impl Command<'_> {
                 object.properties.0.remove(&key);
             }
         } else if matches!(kind, Kind::Table | Kind::View) && self.cursor.eat("RENAME TO") {
-            object.name = self.account.catalog.qualify(kind, self.cursor.name()?, self.session)?;
+            object.name =
+                self.account.catalog.qualify(kind, self.cursor.name()?, &self.session.caller)?;
             if self.account.catalog.get(kind, &object.name).is_some() {
                 return Err(already_exists(&object.name));
             }

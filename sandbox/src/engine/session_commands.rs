@@ -15,15 +15,15 @@ impl Command<'_> {
         let name = self.cursor.name()?;
         self.cursor.end()?;
         let (catalog, session) = (&self.account.catalog, &mut *self.session);
-        let name = catalog.qualify(kind, name, session)?;
+        let name = catalog.qualify(kind, name, &session.caller)?;
         let allowed = match kind {
             Kind::Role => {
                 let role = name.concat();
-                role == session.role
+                role == session.caller.role
                     || (!session.role_is_fixed
-                        && catalog.roles_of(Kind::User, &session.user).contains(&role))
+                        && catalog.roles_of(Kind::User, &session.caller.user).contains(&role))
             }
-            _ => catalog.may_use(&session.role, kind, &name),
+            _ => catalog.may_use(&session.caller.role, kind, &name),
         };
         if !allowed {
             return Err(SqlError::compilation(
@@ -33,11 +33,11 @@ impl Command<'_> {
             ));
         }
         match kind {
-            Kind::Role => session.role = name.concat(),
+            Kind::Role => session.caller.role = name.concat(),
             Kind::Warehouse => session.warehouse = Some(name.concat()),
             Kind::Database | Kind::Schema => {
-                session.database = name.first().cloned();
-                session.schema = Some(name.get(1).map_or(PUBLIC, String::as_str).into());
+                session.caller.database = name.first().cloned();
+                session.caller.schema = Some(name.get(1).map_or(PUBLIC, String::as_str).into());
             }
             _ => return Err(SqlError::syntax(format!("USE {}", kind.keyword()))),
         }

@@ -25,7 +25,8 @@ impl Command<'_> {
             let container = Kind::read(&mut self.cursor).unwrap_or(Kind::Schema);
             self.name_of(container)?
         } else {
-            let context = [&self.session.database, &self.session.schema].into_iter().flatten();
+            let context =
+                [&self.session.caller.database, &self.session.caller.schema].into_iter().flatten();
             context.take(kind.depth().saturating_sub(1)).cloned().collect()
         };
         let catalog = &self.account.catalog;
@@ -33,7 +34,7 @@ impl Command<'_> {
             let needs_usage = matches!(kind, Kind::Warehouse | Kind::Database | Kind::Schema);
             object.name.starts_with(&container)
                 && like(&object.short_name().to_lowercase(), &pattern, Some('\\'))
-                && (!needs_usage || catalog.may_use(&self.session.role, kind, &object.name))
+                && (!needs_usage || catalog.may_use(&self.session.caller.role, kind, &object.name))
         };
         let row = |object: &Object| {
             let mut cells = vec![object.created.into(), object.short_name().into()];
@@ -110,7 +111,7 @@ impl Command<'_> {
                 Ok(Output::table("name,type,kind,null?", rows.collect()))
             }
             Kind::User => {
-                let user = self.account.catalog.resolve(kind, name, self.session)?;
+                let user = self.account.catalog.resolve(kind, name, &self.session.caller)?;
                 let mut rows = vec![
                     vec!["NAME".into(), user.short_name().into()],
                     vec!["LOGIN_NAME".into(), user.login_name().to_uppercase().into()],

@@ -93,7 +93,7 @@ impl Command<'_> {
     /// A rotated token lives on for a while, under another name.
     fn retired(&mut self, old: &Credential) -> Result<Credential> {
         let mut options = Properties::read(&mut self.cursor)?;
-        self.account.catalog.check_against(rules::ROTATION, &mut options, self.session)?;
+        self.account.catalog.check_against(rules::ROTATION, &mut options, &self.session.caller)?;
         let hours = options
             .text("EXPIRE_ROTATED_TOKEN_AFTER_HOURS")
             .and_then(|hours| hours.parse().ok())
@@ -118,7 +118,7 @@ impl Command<'_> {
         catalog.check_against(
             if is_token { rules::ACCESS_TOKEN } else { rules::KEY_PAIR },
             &mut options,
-            self.session,
+            &self.session.caller,
         )?;
         let role = options.text("ROLE_RESTRICTION").map(Cursor::parse_name).transpose()?;
         if let Some(role) = role.as_ref().filter(|role| {

@@ -5,60 +5,25 @@ mod parameters;
 mod results;
 mod statements;
 
-use std::{collections::BTreeMap, future::pending, io, sync::Arc};
+use std::{future::pending, io, sync::Arc};
 
 use axum::body::Body;
-use bytes::Bytes;
-use hyper::{HeaderMap, Method, Response, Uri, server::conn::http1, service::service_fn};
+use hyper::{Method, Response, server::conn::http1, service::service_fn};
 use hyper_util::rt::TokioIo;
-use parameters::Submission;
 use tokio::net::{TcpListener, TcpStream};
 
 use crate::{
     faults::{Call, Effect, Reply},
-    provider::{GOOGLE_KEYS_PATH, KEYS_PATH},
+    incoming::Incoming,
+    log::Request,
+    names::{GOOGLE_KEYS_PATH, KEYS_PATH},
     shared::Shared,
 };
 
 const STATEMENTS: &str = "/api/v2/statements";
 const LARGEST_BODY: usize = 64 << 20;
 
-/// An entry in the log of HTTP requests.
-#[derive(Clone, Debug)]
-pub struct Request {
-    pub call: Call,
-    /// None while there is no answer, and for ever if it was dropped.
-    pub status: Option<u16>,
-    pub code: Option<String>,
-    /// That of the request, or of the handle that it names.
-    pub sql: Option<String>,
-    pub uri: String,
-    /// With names in lower case.
-    pub headers: BTreeMap<String, String>,
-}
-
-pub(crate) struct Incoming {
-    method: Method,
-    pub uri: Uri,
-    headers: HeaderMap,
-    pub body: Bytes,
-    submission: Option<Submission>,
-}
-
 impl Incoming {
-    pub fn header(&self, name: &str) -> Option<&str> {
-        self.headers.get(name)?.to_str().ok()
-    }
-
-    fn parameter(&self, name: &str) -> Option<String> {
-        let mut pairs = url::form_urlencoded::parse(self.uri.query()?.as_bytes());
-        pairs.find(|(key, _)| key == name).map(|(_, value)| value.into_owned())
-    }
-
-    fn flag(&self, name: &str) -> Option<bool> {
-        self.parameter(name)?.to_lowercase().parse().ok()
-    }
-
     /// The kind of request that the path asks for, and the handle in it.
     fn route(&self) -> (Call, &str) {
         let path = self.uri.path();

@@ -1,35 +1,19 @@
 //! What a request must hold before its SQL is looked at: headers, body and session parameters.
 
-use std::collections::BTreeMap;
-
 use jiff::tz::TimeZone;
-use serde::Deserialize;
-use serde_json::{Value as Json, json};
+use serde_json::json;
 
-use super::{Incoming, STATEMENTS};
-use crate::{faults::Reply, value::formats::Formats};
+use super::STATEMENTS;
+use crate::{
+    faults::Reply,
+    incoming::{Incoming, Submission},
+    value::formats::Formats,
+};
 
 const LONGEST_TAG: usize = 2000;
 const LONGEST_AUTHORIZATION: usize = 16 << 10;
 const LONGEST_TIMEOUT: u64 = 604_800;
 const DEFAULT_TIMEOUT: u64 = 172_800;
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Submission {
-    pub statement: Option<String>,
-    timeout: Option<u64>,
-    pub role: Option<String>,
-    pub warehouse: Option<String>,
-    pub database: Option<String>,
-    pub schema: Option<String>,
-    #[serde(default)]
-    pub bindings: Json,
-    parameters: Option<BTreeMap<String, Json>>,
-    /// An old field, which clients still send to ask for the only format.
-    #[serde(rename = "resultSetMetaData")]
-    _format: Option<serde::de::IgnoredAny>,
-}
 
 #[derive(Default)]
 pub struct Parameters {

@@ -5,10 +5,11 @@ use std::ops::Range;
 use serde::Serialize;
 use serde_json::{Value as Json, json};
 
-use super::{Incoming, STATEMENTS};
+use super::STATEMENTS;
 use crate::{
     error::SqlError,
     faults::Reply,
+    incoming::Incoming,
     queries::{Cells, Output, Query, Stats},
     value::{Column, Type, Value},
 };

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::{Incoming, parameters::invalid, results};
+use super::{parameters::invalid, results};
 use crate::{
     auth::{Identity, Refusal},
     error::SqlError,
     faults::{Call, Reply},
+    incoming::Incoming,
     queries::{Query, unknown_handle},
     run::Run,
     session::{Context, Session},
@@ -121,7 +122,7 @@ impl Shared {
         session.tag = parameters.tag;
         session.formats = parameters.formats;
         session.zone = parameters.zone.unwrap_or(session.zone);
-        let mut query = Query::new(sql, &session, now);
+        let mut query = session.query(sql, now);
         query.is_async = request.flag("async") == Some(true);
         query.facts.request_id = request_id;
         query.facts.bindings = body.bindings.clone();

@@ -4,8 +4,11 @@ use aws_lc_rs::digest;
 use base64::prelude::*;
 use jiff::Timestamp;
 
-use super::{Denial, TokenRequest};
-use crate::{auth::jwt::Jwt, http::Incoming, seed::CLIENT_ID, settings::Provider, shared::Shared};
+use super::Denial;
+use crate::{
+    incoming::Incoming, log::TokenRequest, names::CLIENT_ID, settings::Provider, shared::Shared,
+    tokens::Jwt,
+};
 
 const ASSERTION_TYPE: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
 const FEDERATED_AUDIENCE: &str = "api://AzureADTokenExchange";

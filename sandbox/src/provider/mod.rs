@@ -3,43 +3,21 @@
 mod assertion;
 mod errors;
 
-use std::collections::{BTreeMap, HashSet};
-
 use base64::prelude::*;
 use errors::Denial;
 use jiff::Timestamp;
-use parking_lot::Mutex;
 use serde_json::{Value as Json, json};
 
 use crate::{
     faults::Reply,
-    http::Incoming,
-    seed::{AUDIENCE, CLIENT_ID, CLIENT_OBJECT_ID, GRANTED_ROLES, USER},
+    incoming::Incoming,
+    log::TokenRequest,
+    names::{AUDIENCE, CLIENT_ID, CLIENT_OBJECT_ID, GRANTED_ROLES, USER},
     settings::{ExpiresIn, Provider},
     shared::Shared,
 };
 
-pub const TOKEN_PATH: &str = "/oauth2/token";
-pub const KEYS_PATH: &str = "/oauth2/keys";
-pub const GOOGLE_KEYS_PATH: &str = "/google/keys";
 const TENANT: &str = "5a4db0c5-7e4a-4b7e-9d0c-3f1e2a6b8c9d";
-
-/// A request that reached the token endpoint.
-#[derive(Clone, Debug)]
-pub struct TokenRequest {
-    pub form: BTreeMap<String, String>,
-    /// The id and secret of a Basic header, decoded.
-    pub basic: Option<(String, String)>,
-    pub status: u16,
-}
-
-#[derive(Default)]
-pub struct ProviderState {
-    pub requests: Mutex<Vec<TokenRequest>>,
-    /// The issuers and subjects whose tokens stand in for the client's secret.
-    pub federated: Mutex<Vec<(String, String)>>,
-    used_assertions: Mutex<HashSet<String>>,
-}
 
 impl Provider {
     pub(crate) fn issuer(self, url: &str) -> String {

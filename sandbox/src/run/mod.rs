@@ -8,10 +8,12 @@ use jiff::SignedDuration;
 use sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use crate::{
+    catalog::ACCOUNTADMIN,
     engine::Halt,
     error::{Result, SqlError},
-    queries::{Output, Query},
-    session::Session,
+    names::{ADMIN, DATABASE, WAREHOUSE},
+    queries::{Cells, Output, Query},
+    session::{Context, Session},
     shared::Shared,
     text::{Statement, is_transaction_start, is_word, split},
     value::bindings::Bindings,
@@ -26,6 +28,21 @@ pub struct Run {
     /// `ROWS_PER_RESULTSET`: 0 is no cap.
     pub row_cap: usize,
     pub timeout: u64,
+}
+
+/// Runs SQL past the API, its faults and its journal. A script gives the result of its last statement.
+pub async fn administer(shared: Arc<Shared>, sql: String) -> Result<Cells> {
+    let context = Context {
+        warehouse: Some(WAREHOUSE.into()),
+        database: Some(DATABASE.into()),
+        schema: None,
+    };
+    let session = Session::open(&shared.account.lock().catalog, ADMIN, ACCOUNTADMIN, context);
+    let query = Arc::new(session.query(sql, shared.now()));
+    let run =
+        Run { shared, query: query.clone(), session, statement_count: 0, row_cap: 0, timeout: 0 };
+    let output = run.each_statement().await?;
+    Ok(query.encode(&output.columns, &output.rows))
 }
 
 impl Run {
@@ -43,7 +60,7 @@ impl Run {
     }
 
     /// Runs the text without the API's rules for scripts, and stops at the first error.
-    pub async fn each_statement(mut self) -> Result<Arc<Output>> {
+    async fn each_statement(mut self) -> Result<Arc<Output>> {
         let mut last = Err(SqlError::empty());
         for statement in split(&self.query.facts.sql)? {
             last = Ok(self.statement(&statement.tokens).await?);
@@ -85,11 +102,9 @@ impl Run {
             // The history counts in milliseconds, and must show the statements in their order.
             let earliest = self.session.children.last().unwrap_or(&self.query).started
                 + SignedDuration::from_millis(1);
-            let child = Arc::new(Query::new(
-                statement.text.clone(),
-                &self.session,
-                self.shared.now().max(earliest),
-            ));
+            let child = Arc::new(
+                self.session.query(statement.text.clone(), self.shared.now().max(earliest)),
+            );
             self.shared.account.lock().queries.add(&child);
             self.session.children.push(child.clone());
             let result = self.statement(&statement.tokens).await;

@@ -42,6 +42,6 @@ fn reveal_undefined(text: &str) -> String {
 
 pub fn parse(text: &str) -> crate::error::Result<Json> {
     serde_json::from_str(text).map_err(|error| {
-        crate::SqlError::new("100069", "22P02", format!("Error parsing JSON: {error}"))
+        crate::error::SqlError::new("100069", "22P02", format!("Error parsing JSON: {error}"))
     })
 }
