@@ -1,5 +1,7 @@
 //! Pinned tools, installed on first need into a cache outside the checkout.
 
+mod kubernetes;
+
 use std::{
     env,
     fs::{self, File},
@@ -9,53 +11,12 @@ use std::{
 };
 
 use anyhow::{Context, Result};
+pub use kubernetes::{API_SERVER, CONTROLLER_MANAGER, ETCD, GoTool, HELM, KUBECTL};
 
 use crate::{process::run, root};
 
-const GO_MOD: &str = include_str!("../control-plane/go.mod");
-const KUBERNETES: &str = "k8s.io/kubernetes";
-
-/// A program that `control-plane/go.mod` pins.
-#[derive(Clone, Copy)]
-pub struct GoTool {
-    name: &'static str,
-    module: &'static str,
-    /// Its package, within the module.
-    package: &'static str,
-}
-
-pub const API_SERVER: GoTool =
-    GoTool { name: "kube-apiserver", module: KUBERNETES, package: "/cmd/kube-apiserver" };
-pub const ETCD: GoTool = GoTool { name: "etcd", module: "go.etcd.io/etcd/server/v3", package: "" };
-pub const KUBECTL: GoTool = GoTool { name: "kubectl", module: KUBERNETES, package: "/cmd/kubectl" };
-pub const CONTROLLER_MANAGER: GoTool = GoTool {
-    name: "kube-controller-manager",
-    module: KUBERNETES,
-    package: "/cmd/kube-controller-manager",
-};
-pub const HELM: GoTool = GoTool { name: "helm", module: "helm.sh/helm/v4", package: "/cmd/helm" };
-
-impl GoTool {
-    /// The binary: from `KUBEBUILDER_ASSETS` if it is there, else from the cache, else built now.
-    pub fn path(self) -> Result<PathBuf> {
-        let given = env::var_os("KUBEBUILDER_ASSETS").map(|dir| Path::new(&dir).join(self.name));
-        if let Some(path) = given.filter(|path| path.is_file()) {
-            return Ok(std::path::absolute(path)?);
-        }
-        let key = format!("{}-{}", self.name, version_of(self.module)?);
-        Ok(cached(&key, |dir| self.build(dir))?.join(self.name))
-    }
-
-    pub fn command(self) -> Result<Command> {
-        Ok(Command::new(self.path()?))
-    }
-
-    fn build(self, dir: &Path) -> Result<()> {
-        let mut go = go_build("xtask/control-plane");
-        go.arg(format!("-ldflags=-s -w {}", version_stamp()?)).arg("-o").arg(dir.join(self.name));
-        run(go.arg(format!("{}{}", self.module, self.package)))
-    }
-}
+/// Marks a folder of the cache as filled.
+const COMPLETE: &str = ".complete";
 
 /// The same flags for every tool let them share compiled packages.
 fn go_build(module: &str) -> Command {
@@ -65,26 +26,10 @@ fn go_build(module: &str) -> Command {
     go
 }
 
-fn version_of(module: &str) -> Result<&'static str> {
-    GO_MOD
-        .lines()
-        .find_map(|line| line.trim().strip_prefix(module)?.strip_prefix(' ')?.split(' ').next())
-        .with_context(|| format!("go.mod does not require {module}"))
-}
-
-/// Unstamped, Kubernetes calls itself v0.0.0, and Helm refuses it.
-fn version_stamp() -> Result<String> {
-    let version = version_of(KUBERNETES)?;
-    let minor = version.split('.').nth(1).context("Kubernetes has no minor version")?;
-    let flags = ["k8s.io/component-base/version", "k8s.io/client-go/pkg/version"].map(|package| {
-        format!("-X {package}.gitVersion={version} -X {package}.gitMajor=1 -X {package}.gitMinor={minor}")
-    });
-    Ok(flags.join(" "))
-}
-
 /// The program in `xtask/gitops-judge`, which holds kstatus and Argo CD's Lua interpreter.
 pub fn gitops_judge() -> Result<PathBuf> {
-    let sources = [include_str!("../gitops-judge/main.go"), include_str!("../gitops-judge/go.mod")];
+    let sources =
+        [include_str!("../../gitops-judge/main.go"), include_str!("../../gitops-judge/go.mod")];
     let dir = cached(&key_for("gitops-judge", &sources), |dir| {
         run(go_build("xtask/gitops-judge").arg("-o").arg(dir))
     })?;
@@ -154,12 +99,13 @@ pub fn npm(packages: &[&str]) -> Result<PathBuf> {
 
 /// A program that only the system's package manager installs. `.ci/run` lists the packages.
 pub fn system(program: &str, debian_package: &str) -> Result<PathBuf> {
-    env::split_paths(&env::var_os("PATH").unwrap_or_default())
-        .map(|dir| dir.join(program))
-        .find(|path| path.is_file())
-        .with_context(|| {
-            format!("{program} is missing; on Debian: apt-get install {debian_package}")
-        })
+    on_path(program).with_context(|| {
+        format!("{program} is missing; on Debian: apt-get install {debian_package}")
+    })
+}
+
+fn on_path(program: &str) -> Option<PathBuf> {
+    env::split_paths(&env::var_os("PATH")?).map(|dir| dir.join(program)).find(|path| path.is_file())
 }
 
 fn key_for(kind: &str, packages: &[&str]) -> String {
@@ -173,7 +119,7 @@ fn key_for(kind: &str, packages: &[&str]) -> String {
 pub fn cached(key: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
     let cache = cache_root()?;
     let dir = cache.join(key);
-    let complete = dir.join(".complete");
+    let complete = dir.join(COMPLETE);
     if complete.exists() {
         return Ok(dir);
     }
@@ -193,21 +139,12 @@ pub fn cached(key: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathB
     Ok(dir)
 }
 
+fn is_cached(key: &str) -> bool {
+    cache_root().is_ok_and(|cache| cache.join(key).join(COMPLETE).exists())
+}
+
 fn cache_root() -> Result<PathBuf> {
     let base = env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|dir| dir.is_absolute());
     let base = base.or_else(|| Some(env::home_dir()?.join(".cache")));
     Ok(base.context("no home folder; set XDG_CACHE_HOME")?.join("remotesql"))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_tool_has_a_pinned_version() {
-        for tool in [API_SERVER, ETCD, KUBECTL, CONTROLLER_MANAGER, HELM] {
-            let version = version_of(tool.module).unwrap();
-            assert!(version.starts_with('v') && version.split('.').count() == 3, "{version}");
-        }
-    }
 }
