@@ -45,4 +45,5 @@ mod statement_fields;
 mod statements;
 mod triggers;
 mod unless;
+mod upgrade;
 mod use_cases;

@@ -2,6 +2,8 @@
 
 mod tasks;
 
+use std::path::PathBuf;
+
 use anyhow::Result;
 use clap::Parser;
 use tasks::{cargo, crds, lint, manifests, package};
@@ -15,6 +17,9 @@ enum Task {
     /// Kill operators at random while they work, and check that nothing ran twice
     Chaos(options::Chaos),
     /// Run every test
+    ///
+    /// `REMOTESQL_KUBERNETES` picks the version of Kubernetes, for this task and the others: 1.30 to
+    /// 1.34 from conda-forge, or 1.37 built from source.
     Test {
         /// Passed on to `cargo test`
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
@@ -39,6 +44,12 @@ enum Task {
     Interop,
     /// Ask the account in `REMOTESQL_LIVE_*`, or else the sandbox, what the operator assumes
     Live,
+    /// Write the fixtures of tests/e2e/upgrade anew, by running release 0.1.0
+    RecordRelease {
+        /// That release's binary [default: built from its commit]
+        #[arg(long)]
+        binary: Option<PathBuf>,
+    },
     /// Check formatting, lints and types, in every language
     Lint,
     /// Write crds/ and docs/reference.md anew from the types, and then the manifests
@@ -63,6 +74,7 @@ fn main() -> Result<()> {
         Task::Bench { args } => cargo::drive("bench", true, args),
         Task::Interop => tasks::outside::interop(),
         Task::Live => tasks::outside::live(),
+        Task::RecordRelease { binary } => tasks::record::release(binary),
         Task::Lint => lint::all(),
         Task::Crds => crds::write().and_then(|()| manifests::write()),
         Task::Package { release } => package::check(release),

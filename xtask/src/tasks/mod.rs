@@ -6,4 +6,5 @@ pub mod lint;
 pub mod manifests;
 pub mod outside;
 pub mod package;
+pub mod record;
 pub mod simulate;

@@ -1,5 +1,7 @@
 //! The end-to-end tests that `cargo xtask test` leaves out, because they involve others' software or account.
 
+use std::process::Command;
+
 use anyhow::Result;
 use xtask::{process::run, tools};
 
@@ -11,15 +13,17 @@ pub fn interop() -> Result<()> {
     tools::ETCD.path()?;
     tools::npm(tools::NPM_LIBRARIES)?;
     tools::python(tools::PYTHON_LIBRARIES)?;
-    ignored_tests("interop::")
+    run(&mut ignored_tests("interop::"))
 }
 
 pub fn live() -> Result<()> {
-    ignored_tests("live::")
+    run(&mut ignored_tests("live::"))
 }
 
-fn ignored_tests(module: &str) -> Result<()> {
+pub fn ignored_tests(module: &str) -> Command {
     let select =
         ["test", "--workspace", "--locked", "--test", "e2e", "--", "--ignored", "--nocapture"];
-    run(cargo::command().args(select).arg(module))
+    let mut cargo = cargo::command();
+    cargo.args(select).arg(module);
+    cargo
 }
