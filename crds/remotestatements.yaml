@@ -75,6 +75,15 @@ spec:
                 required:
                 - name
                 type: object
+              afterFailure:
+                description: |-
+                  Where the next run starts after a script has failed half-way. `Restart` (the default) sends
+                  the whole text. `Continue` goes on from the failed statement, and stalls where that is not
+                  certain to be safe.
+                enum:
+                - Restart
+                - Continue
+                type: string
               bindings:
                 description: The values of the `?` placeholders, in order. A script takes none.
                 items:
@@ -328,9 +337,9 @@ spec:
                         self.matches('^([0-9]{1,6}([.][0-9]+)?(ms|s|m|h))+$') && duration(self) >=
                         duration('1s')
                   limit:
-                    description: >-
-                      How many more runs to try. Defaults to 0. A script that is retried repeats what
-                      it had committed.
+                    description: |-
+                      How many more runs to try. Defaults to 0. A script that is retried repeats what it had committed,
+                      unless `afterFailure` is `Continue`.
                     format: uint32
                     maximum: 10000.0
                     minimum: 0.0

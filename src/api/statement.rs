@@ -90,6 +90,11 @@ pub struct RemoteStatementSpec {
     /// Runs again after an SQL error. Faults of the network need no setting.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub retry: Option<Retry>,
+    /// Where the next run starts after a script has failed half-way. `Restart` (the default) sends
+    /// the whole text. `Continue` goes on from the failed statement, and stalls where that is not
+    /// certain to be safe.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub after_failure: AfterFailure,
     /// What to do when it is not known whether Snowflake got the SQL. `Verify` (the default) sends
     /// again only if the query history lacks it. `Resend` does not look, and suits idempotent SQL.
     /// `Manual` looks, but never sends again.
@@ -143,13 +148,24 @@ pub enum Expect {
 /// New runs after an SQL error.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Retry {
-    /// How many more runs to try. Defaults to 0. A script that is retried repeats what it had committed.
+    /// How many more runs to try. Defaults to 0. A script that is retried repeats what it had committed,
+    /// unless `afterFailure` is `Continue`.
     #[serde(default, skip_serializing_if = "is_default")]
     #[schemars(range(max = 10_000))]
     pub limit: u32,
     /// The wait before each. Defaults to 30s.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub interval: Option<DurationText>,
+}
+
+/// Where the next run of a script starts, after one that failed half-way.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum AfterFailure {
+    /// At the top, repeating what was committed.
+    #[default]
+    Restart,
+    /// At the statement that failed.
+    Continue,
 }
 
 /// What to do about a run that may or may not have reached Snowflake.

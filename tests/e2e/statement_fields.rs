@@ -144,6 +144,7 @@ fn later() -> Vec<Case> {
     vec![
         Case::new("runPolicy", (json!("Twice"), REFUSED), json!("Once"), ran),
         Case::new("onDelete", (cleanup("-- x"), "InvalidSpec"), cleanup("SELECT 'undo'"), ran),
+        Case::new("afterFailure", (json!("Skip"), REFUSED), json!("Continue"), ran),
         Case::new("recovery", (json!("Hope"), REFUSED), json!("Manual"), ran),
         Case::new("startingDeadline", (json!("0s"), REFUSED), json!("1s"), ("Scheduled", "", "{"))
             .beside(json!({"sql": "SELECT 'late'", "schedule": "@yearly"})),
