@@ -114,3 +114,92 @@ fn a_stored_outcome_row_is_adopted() {
         "A.B.C [] 2026-10-09T12:00:00.000Z/3-outcome"
     );
 }
+
+fn digest_of(fields: &Value) -> String {
+    let mut spec = fields.clone();
+    spec["accountRef"] = json!({"name": "prod"});
+    compile(&statement(&spec)).unwrap().digest
+}
+
+#[test]
+fn the_digest_of_each_type_of_binding_is_pinned() {
+    for (kind, value, start) in [
+        ("Text", "a", "v1:145969c8dc23e35f"),
+        ("Number", "1", "v1:f7a6f98f29583b3a"),
+        ("Float", "1.5", "v1:27c5ffc1ee3fdab0"),
+        ("Boolean", "true", "v1:83c0fb7ad8b1af0b"),
+        ("Date", "2026-10-09", "v1:c662b61d56251b0b"),
+        ("Time", "12:00:00", "v1:b5cf13921cdca781"),
+        ("Timestamp", "2026-10-09T12:00:00Z", "v1:64a61cd1c35d10ec"),
+        ("Binary", "ff", "v1:1be65d73cb9cb9b3"),
+    ] {
+        let digest =
+            digest_of(&json!({"sql": "SELECT ?", "bindings": [{"type": kind, "value": value}]}));
+        assert!(digest.starts_with(start), "{kind}: {digest}");
+    }
+}
+
+#[test]
+fn the_digest_of_each_type_of_variable_is_pinned() {
+    for (kind, value, start) in [
+        ("Text", "a", "v1:d5d4315452ee36fe"),
+        ("Number", "1", "v1:1b1fe506b2d2b66d"),
+        ("Boolean", "true", "v1:07883dc3b6f7b13b"),
+        ("Identifier", "a", "v1:0362d30dfdce9c19"),
+    ] {
+        let variables = json!([{"name": "v", "type": kind, "value": value}]);
+        let digest = digest_of(&json!({"sql": "SELECT <% v %>", "variables": variables}));
+        assert!(digest.starts_with(start), "{kind}: {digest}");
+    }
+}
+
+fn request_of(fields: &Value) -> Reading {
+    let mut spec = fields.clone();
+    spec["accountRef"] = json!({"name": "prod"});
+    Reading::new(&statement(&spec).spec, &serde_json::from_value(started_run()).unwrap())
+}
+
+#[test]
+fn the_mark_and_settings_of_each_output_are_pinned() {
+    for field in ["toSecret", "toConfigMap"] {
+        for format in ["Columns", "Json", "Csv"] {
+            let request =
+                request_of(&json!({"results": {field: {"name": "out", "format": format}}}));
+            assert_eq!(request.settings, format!("maxRows=100 {field}=out:{format}"));
+            assert_eq!(request.destination.unwrap().mark, format!("1 {RUN_ID} {format}"));
+        }
+    }
+}
+
+#[test]
+fn the_settings_of_each_expectation_are_pinned() {
+    for expect in ["NoRows", "SomeRows", "AllTrue"] {
+        let request = request_of(&json!({"expect": expect, "results": {"maxRows": 5}}));
+        assert_eq!(request.settings, format!("maxRows=5 expect={expect}"));
+    }
+}
+
+#[test]
+fn the_row_of_each_trigger_and_outcome_is_pinned() {
+    for (trigger, outcome) in [
+        ("Created", "Succeeded"),
+        ("Changed", "Failed"),
+        ("Corrected", "TimedOut"),
+        ("Requested", "Cancelled"),
+        ("Schedule", "NotSent"),
+        ("Drift", "Unknown"),
+        ("Retry", "Failed"),
+        ("Delete", "Failed"),
+    ] {
+        let mut status = success();
+        status["run"]["trigger"] = json!(trigger);
+        status["run"]["outcome"] = json!(outcome);
+        let mut statement =
+            RemoteStatement { status: serde_json::from_value(status).unwrap(), ..select_one() };
+        let account = json!({"ledger": {"table": "A.B.C"}});
+        let call = settle(&mut statement, &account, &mut Memory::default());
+        let Some(Call::Record(row)) = call else { panic!("{call:?}") };
+        assert_eq!(row.outcome.as_deref(), Some(outcome));
+        assert_eq!(serde_json::from_str::<Value>(&row.state).unwrap()["run"]["trigger"], trigger);
+    }
+}
