@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Harvest, Reading};
+use super::{CollectedResult, ResultRequest, Uptime};
 use crate::{
     api::{ObjectKey, RemoteStatementStatus},
     snowflake::{Context, Failure, Fault, Request, Submitted, history::Finding, ledger::Entry},
@@ -23,23 +23,25 @@ pub enum Action {
     /// Replace the status.
     Write(Box<RemoteStatementStatus>),
     /// The same, but it only says what the statement waits for, so other writes may go first.
-    Note(Box<RemoteStatementStatus>),
+    WriteWaitReason(Box<RemoteStatementStatus>),
     /// Read the inputs from the API server.
     RereadInputs,
-    /// Add the finalizer.
-    Hold,
-    /// Remove the finalizer.
-    Release(Release),
+    AddFinalizer,
+    RemoveFinalizer(LeftUndone),
     /// Reserve one of the account's seats, or join its queue.
-    TakeSeat { account: ObjectKey },
+    TakeSeat {
+        account: ObjectKey,
+    },
     /// Talk to an account, in the background.
-    Call { account: ObjectKey, call: Box<Call> },
+    Call {
+        account: ObjectKey,
+        call: Box<Call>,
+    },
 }
 
 /// What people should hear when the finalizer goes.
 #[derive(Debug, Default)]
-pub struct Release {
-    /// Work that was left undone.
+pub struct LeftUndone {
     pub warning: Option<String>,
     pub skipped: Option<Skipped>,
 }
@@ -54,58 +56,56 @@ pub enum Skipped {
 
 #[derive(Debug)]
 pub enum Call {
-    /// Submit a run's SQL, once, and not after this uptime.
+    /// Submit a run's SQL, once, and not after this moment.
     Send {
         request: Request,
-        not_after: Duration,
+        not_after: Uptime,
     },
     /// Look at a handle. If it has succeeded, read its result and write the output.
     Poll {
         handle: String,
         role: Option<String>,
-        reading: Reading,
+        request: ResultRequest,
     },
     Cancel {
         handle: String,
         role: Option<String>,
     },
     /// Look for a run in the query history.
-    Find {
+    SearchHistory {
         run_id: String,
         age: Duration,
         context: Context,
     },
-    /// Ask `unless`.
-    Ask {
+    EvaluateUnless {
         sql: String,
         context: Context,
         timeout: Duration,
     },
-    /// Append a row to the ledger.
-    Record(Entry),
+    AppendLedger(Entry),
     /// Read the statement's latest row from the ledger.
-    Restore,
+    ReadLedger,
 }
 
 /// The answer to the [`Call`] of the same name.
 #[derive(Debug)]
 pub enum Reply {
     Send(Submitted),
-    Poll(Result<Seen, Fault>),
+    Poll(Result<PollResult, Fault>),
     /// `false` if the account does not know the handle.
     Cancel(Result<bool, Fault>),
-    Find(Result<Finding, Fault>),
-    Ask(Result<bool, Fault>),
-    Record(Result<(), Fault>),
-    Restore(Result<Option<String>, Fault>),
+    SearchHistory(Result<Finding, Fault>),
+    EvaluateUnless(Result<bool, Fault>),
+    AppendLedger(Result<(), Fault>),
+    ReadLedger(Result<Option<String>, Fault>),
 }
 
 /// What a poll saw.
 #[derive(Debug)]
-pub enum Seen {
+pub enum PollResult {
     Running,
     /// A result that could not be read or stored does not undo the success.
-    Succeeded(Result<Harvest, Fault>),
+    Succeeded(Result<CollectedResult, Fault>),
     Failed(Failure),
     /// The account does not know the handle, or no longer.
     Gone,
@@ -117,10 +117,10 @@ pub(super) enum CallKind {
     Send,
     Poll,
     Cancel,
-    Find,
-    Ask,
-    Record,
-    Restore,
+    SearchHistory,
+    EvaluateUnless,
+    AppendLedger,
+    ReadLedger,
 }
 
 impl Call {
@@ -129,10 +129,10 @@ impl Call {
             Self::Send { .. } => CallKind::Send,
             Self::Poll { .. } => CallKind::Poll,
             Self::Cancel { .. } => CallKind::Cancel,
-            Self::Find { .. } => CallKind::Find,
-            Self::Ask { .. } => CallKind::Ask,
-            Self::Record(_) => CallKind::Record,
-            Self::Restore => CallKind::Restore,
+            Self::SearchHistory { .. } => CallKind::SearchHistory,
+            Self::EvaluateUnless { .. } => CallKind::EvaluateUnless,
+            Self::AppendLedger(_) => CallKind::AppendLedger,
+            Self::ReadLedger => CallKind::ReadLedger,
         }
     }
 }

@@ -5,9 +5,7 @@ use std::{
     time::Duration,
 };
 
-use jiff::Timestamp;
-
-use super::{AccountView, Content};
+use super::{AccountView, Content, Now};
 use crate::api::{ObjectKey, RemoteStatement, State};
 
 /// Everything that [`plan`](super::plan) knows, beside the statement and its memory.
@@ -32,17 +30,16 @@ pub struct World<'a> {
     pub output: &'a OutputState,
     /// Whether the inputs were read from the API server after the statement was, not from a cache.
     pub inputs_are_live: bool,
-    /// The account whose seat it has (`true`) or waits for (`false`).
-    pub seat: Option<(&'a ObjectKey, bool)>,
+    pub seat: Seat<'a>,
 }
 
-/// One moment, on two clocks.
-#[derive(Clone, Copy, Debug)]
-pub struct Now {
-    /// For what is stored or scheduled.
-    pub wall: Timestamp,
-    /// Time since the process started, which never jumps. Safety rests on this one alone.
-    pub uptime: Duration,
+/// A statement's claim on one of an account's `maxConcurrentRuns`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Seat<'a> {
+    None,
+    /// It is in this account's queue.
+    Waiting(&'a ObjectKey),
+    Reserved(&'a ObjectKey),
 }
 
 /// The first thing that keeps a statement's dependencies from being met.

@@ -45,6 +45,11 @@ impl Fault {
         Self { kind, code: None, message: message.into(), detail: None, retry_after: None }
     }
 
+    /// The fault in words, without Snowflake's own if those could quote a Secret.
+    pub fn describe(&self, uses_secret: bool) -> String {
+        if uses_secret { self.message.clone() } else { self.to_string() }
+    }
+
     pub(super) fn passing(message: impl Into<String>) -> Self {
         Self::new(FaultKind::Passing, message)
     }

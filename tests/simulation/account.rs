@@ -2,7 +2,7 @@
 
 use remotesql::{
     api::{Column, Identity, Outcome, RunError},
-    plan::{Call, Harvest, Harvester, Reading, Reply, Seen},
+    plan::{Call, CollectedResult, PollResult, Reply, ResultCollector, ResultRequest},
     snowflake::{
         Failure, Fault, FaultKind, Request, RowSink, Submitted, Summary,
         history::{Finding, Verdict},
@@ -110,8 +110,8 @@ impl Sim<'_> {
             Call::Send { request, .. } => {
                 Reply::Send(self.execute(caller, Received::new(request))?)
             }
-            Call::Poll { handle, reading, .. } => {
-                Reply::Poll(Ok(self.poll(caller, handle, reading)?))
+            Call::Poll { handle, request, .. } => {
+                Reply::Poll(Ok(self.poll(caller, handle, request)?))
             }
             Call::Cancel { handle, .. } => {
                 let execution = self.by_handle(caller, handle)?;
@@ -121,22 +121,22 @@ impl Sim<'_> {
                 }
                 Reply::Cancel(Ok(known))
             }
-            Call::Find { run_id, .. } => {
+            Call::SearchHistory { run_id, .. } => {
                 self.judge_look_up(run_id, caller.login)?;
-                Reply::Find(Ok(Finding {
+                Reply::SearchHistory(Ok(Finding {
                     identity: caller.login.identity(),
                     verdict: self.search(caller, run_id),
                 }))
             }
-            Call::Ask { .. } => {
+            Call::EvaluateUnless { .. } => {
                 let mut journal = self.snowflake.journal.iter();
                 let done = |it: &Execution| {
                     it.outcome == Outcome::Succeeded && it.ends <= now && !it.undone
                 };
-                Reply::Ask(Ok(journal
+                Reply::EvaluateUnless(Ok(journal
                     .any(|it| it.statement == caller.statement && !it.is_cleanup() && done(it))))
             }
-            Call::Record(entry) => {
+            Call::AppendLedger(entry) => {
                 self.judge_secrecy(caller.statement, entry)?;
                 let ledger = &mut self.snowflake.ledger;
                 let same = |(at, it): &(u8, Entry)| {
@@ -145,13 +145,13 @@ impl Sim<'_> {
                 if !ledger.iter().any(same) {
                     ledger.push((url, entry.clone()));
                 }
-                Reply::Record(Ok(()))
+                Reply::AppendLedger(Ok(()))
             }
-            Call::Restore => {
+            Call::ReadLedger => {
                 let name = format!("s{}", caller.statement);
                 let rows =
                     self.snowflake.ledger.iter().filter(|(at, it)| *at == url && it.name == name);
-                Reply::Restore(Ok(rows
+                Reply::ReadLedger(Ok(rows
                     .max_by_key(|(_, it)| &it.position)
                     .map(|(_, it)| it.state.clone())))
             }
@@ -184,27 +184,32 @@ impl Sim<'_> {
         Ok(Submitted::Accepted { handle: (self.snowflake.journal.len() - 1).to_string() })
     }
 
-    fn poll(&mut self, caller: &Caller, handle: &str, reading: &Reading) -> Checked<Seen> {
+    fn poll(
+        &mut self,
+        caller: &Caller,
+        handle: &str,
+        request: &ResultRequest,
+    ) -> Checked<PollResult> {
         let now = self.now;
-        let Some(execution) = self.by_handle(caller, handle)? else { return Ok(Seen::Gone) };
+        let Some(execution) = self.by_handle(caller, handle)? else { return Ok(PollResult::Gone) };
         Ok(match execution.end(now) {
-            None => Seen::Running,
-            Some(Err(failure)) => Seen::Failed(failure),
+            None => PollResult::Running,
+            Some(Err(failure)) => PollResult::Failed(failure),
             Some(Ok(())) => {
                 let (sql, run_id) = (execution.sql.clone(), execution.run_id.clone());
-                self.publish(caller, reading);
-                Seen::Succeeded(Ok(harvest(reading, sql, self.judge.claimed_at(&run_id))))
+                self.publish(caller, request);
+                PollResult::Succeeded(Ok(collected(request, sql, self.judge.claimed_at(&run_id))))
             }
         })
     }
 
-    fn publish(&mut self, caller: &Caller, reading: &Reading) {
+    fn publish(&mut self, caller: &Caller, request: &ResultRequest) {
         let owner = self.cluster.entries[caller.statement]
             .object
             .as_ref()
             .and_then(|it| it.metadata.uid.as_ref());
         // The garbage collector takes an output whose owner is gone.
-        let Some(destination) = reading.destination.as_ref().filter(|_| owner == Some(&caller.uid))
+        let Some(destination) = request.destination.as_ref().filter(|_| owner == Some(&caller.uid))
         else {
             return;
         };
@@ -240,14 +245,14 @@ impl Sim<'_> {
 }
 
 /// One row, which quotes the SQL. Version 1 returns none.
-fn harvest(reading: &Reading, sql: String, claimed: u64) -> Harvest {
-    let mut harvester = Harvester::new(reading.clone());
+fn collected(request: &ResultRequest, sql: String, claimed: u64) -> CollectedResult {
+    let mut collector = ResultCollector::new(request.clone());
     let row_count = u64::from(!sql.ends_with("(1)"));
     let columns = ["SQL", CLAIMED].map(|name| Column { name: name.into(), kind: "TEXT".into() });
-    if harvester.columns(columns.into(), row_count).is_continue() && row_count > 0 {
-        let _ = harvester.row(vec![Some(sql), Some(claimed.to_string())]);
+    if collector.columns(columns.into(), row_count).is_continue() && row_count > 0 {
+        let _ = collector.row(vec![Some(sql), Some(claimed.to_string())]);
     }
-    harvester.finish(&Summary { row_count, ..Summary::default() }).0
+    collector.finish(&Summary { row_count, ..Summary::default() }).0
 }
 
 /// What a caller sees of a call that got no reply.
@@ -257,10 +262,10 @@ pub fn silence(call: &Call) -> Reply {
         Call::Send { .. } => Reply::Send(Submitted::InDoubt(fault)),
         Call::Poll { .. } => Reply::Poll(Err(fault)),
         Call::Cancel { .. } => Reply::Cancel(Err(fault)),
-        Call::Find { .. } => Reply::Find(Err(fault)),
-        Call::Ask { .. } => Reply::Ask(Err(fault)),
-        Call::Record(_) => Reply::Record(Err(fault)),
-        Call::Restore => Reply::Restore(Err(fault)),
+        Call::SearchHistory { .. } => Reply::SearchHistory(Err(fault)),
+        Call::EvaluateUnless { .. } => Reply::EvaluateUnless(Err(fault)),
+        Call::AppendLedger(_) => Reply::AppendLedger(Err(fault)),
+        Call::ReadLedger => Reply::ReadLedger(Err(fault)),
     }
 }
 

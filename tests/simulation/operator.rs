@@ -7,7 +7,7 @@ use remotesql::{
     api::{Approval, Ledger, ObjectKey, Reason, RemoteAccountSpec, RemoteStatement, State, keys},
     plan::{
         AccountView, Action, Call, Content, Dependencies, Input, Inputs, Memory, Namespace, Now,
-        OutputState, Reply, Source, Step, World, dependencies, is_met, plan, sources,
+        OutputState, Reply, Seat, Source, Step, Uptime, World, dependencies, is_met, plan, sources,
     },
 };
 
@@ -206,7 +206,7 @@ impl Sim<'_> {
                 let known = &mut self.operators[id].statements[caller.statement];
                 let uid = known.entry.object.as_ref().and_then(|it| it.metadata.uid.as_ref());
                 if uid == Some(&caller.uid) && known.calls == caller.call {
-                    known.memory.record(*reply, uptime);
+                    known.memory.receive(*reply, uptime);
                     self.pass(id, caller.statement)?;
                 }
             }
@@ -325,7 +325,11 @@ impl Sim<'_> {
                 .clone()
                 .map_or(OutputState::Absent, |(_, it)| OutputState::Written(it)),
             inputs_are_live: known.inputs_are_live || sources(&statement.spec).is_empty(),
-            seat: known.seat_from.map(|from| (&account, from <= self.now)),
+            seat: match known.seat_from {
+                None => Seat::None,
+                Some(from) if from <= self.now => Seat::Reserved(&account),
+                Some(_) => Seat::Waiting(&account),
+            },
         };
         plan(statement, &world, &mut known.memory)
     }
@@ -400,12 +404,12 @@ impl Sim<'_> {
         if is_current && fault != Some(Fault::WriteLost) {
             self.last_activity = self.now;
             match action {
-                Action::Write(status) | Action::Note(status) => {
+                Action::Write(status) | Action::WriteWaitReason(status) => {
                     self.judge_write((id, life), index, &status)?;
                     self.update(index, |it| it.status = Some(*status));
                     self.after(3_000, Task::Attend);
                 }
-                Action::Hold => {
+                Action::AddFinalizer => {
                     self.update(index, |it| it.finalizers_mut().push(keys::FINALIZER.into()));
                 }
                 _ => self.update(index, |it| it.finalizers_mut().clear()),
@@ -457,7 +461,8 @@ impl Sim<'_> {
         Ok(())
     }
 
-    fn uptime(&self, id: usize) -> Duration {
-        Duration::from_millis(self.now - self.operators[id].started.unwrap_or(self.now))
+    fn uptime(&self, id: usize) -> Uptime {
+        Uptime::START
+            + Duration::from_millis(self.now - self.operators[id].started.unwrap_or(self.now))
     }
 }

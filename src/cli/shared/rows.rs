@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     api::StatementResult,
-    plan::table::{Csv, Json},
+    plan::result::encode::{Csv, Json},
 };
 
 #[derive(Clone, Copy, clap::ValueEnum)]

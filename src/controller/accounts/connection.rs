@@ -11,8 +11,8 @@ use crate::{
     auth::{self, Credential, Secrets, Setup},
     controller::sources::{SourceError, SourceKind, SourceMeta, Sources},
     plan::{
-        account::Verdict,
-        account_spec::{Destinations, Settings},
+        account::CheckResult,
+        account::spec::{Destinations, Settings},
     },
     snowflake::{self, Context, Fault, FaultKind, history::History, ledger::Ledger},
 };
@@ -123,7 +123,7 @@ impl Connection {
     }
 
     /// Asks who is signed in. If a token that used to work is refused, it asks again with a new one.
-    pub async fn check(self: Arc<Self>, context: Context) -> Verdict {
+    pub async fn check(self: Arc<Self>, context: Context) -> CheckResult {
         let attempts = async {
             let first = self.client.who_am_i(&context).await;
             let again = matches!(&first, Err(Fault { kind: FaultKind::SignIn(_), .. }))
@@ -131,8 +131,8 @@ impl Connection {
             if again { self.client.who_am_i(&context).await } else { first }
         };
         match timeout(CHECK_DEADLINE, attempts).await {
-            Ok(answer) => Verdict::of_check(&context, answer),
-            Err(_) => Verdict::unanswered(&self.url, CHECK_DEADLINE),
+            Ok(answer) => CheckResult::of_check(&context, answer),
+            Err(_) => CheckResult::unanswered(&self.url, CHECK_DEADLINE),
         }
     }
 }

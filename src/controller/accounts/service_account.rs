@@ -13,7 +13,7 @@ use crate::{
     api::{Reason, State, keys},
     auth::ServiceAccounts,
     controller::{requests::with_deadline, sources::SourceMeta},
-    plan::account_spec::Destinations,
+    plan::account::spec::Destinations,
 };
 
 const TOKEN_SECONDS: i64 = 3600;

@@ -31,8 +31,8 @@ use crate::{
     controller::{raw::Raw, sources::Sources},
     plan::{
         AccountView,
-        account::Verdict,
-        account_spec::{Settings, same_sign_in},
+        account::CheckResult,
+        account::spec::{Settings, same_sign_in},
     },
 };
 
@@ -98,13 +98,13 @@ struct Worker {
 
     active: Option<ActiveConnection>,
     /// Unset between a change and the end of the next look. No new run starts meanwhile.
-    verdict: Option<Verdict>,
+    result: Option<CheckResult>,
     failures: u32,
     next_look: Option<Instant>,
     load: UnderWay<Result<Arc<Connection>, LoadError>>,
-    check: UnderWay<Verdict>,
+    check: UnderWay<CheckResult>,
 
-    /// The verdict has yet to be compared with status.
+    /// The result has yet to be compared with status.
     unreported: bool,
     /// A version that is known to be old. The watch is about to bring its successor.
     outdated: Option<String>,
@@ -125,7 +125,7 @@ impl Worker {
             spec,
             settings,
             active: None,
-            verdict: None,
+            result: None,
             failures: 0,
             next_look: None,
             load: None,
@@ -149,8 +149,8 @@ impl Worker {
                     self.look();
                 }
                 loaded = finished(&mut self.load) => self.loaded(loaded),
-                // Until the load ends, this may be the verdict on a credential that is gone.
-                verdict = finished(&mut self.check), if !loading => self.checked(verdict),
+                // Until the load ends, this may be the result on a credential that is gone.
+                result = finished(&mut self.check), if !loading => self.checked(result),
                 trouble = next_trouble(self.active.as_mut()), if !looking => self.troubled(trouble),
                 () = reached(self.next_look) => self.look(),
                 written = finished(&mut self.write) => {
@@ -192,7 +192,7 @@ impl Worker {
     }
 
     fn start_over(&mut self) {
-        (self.verdict, self.failures) = (None, 0);
+        (self.result, self.failures) = (None, 0);
         self.look();
     }
 
@@ -230,7 +230,7 @@ impl Worker {
         };
         if !self.active.as_ref().is_some_and(|active| Arc::ptr_eq(&active.connection, &connection))
         {
-            (self.verdict, self.check) = (None, None);
+            (self.result, self.check) = (None, None);
             self.active = Some(ActiveConnection {
                 clients: connection.clients(self.settings.as_ref().ok()),
                 trouble: connection.credential.watch(),
@@ -240,7 +240,7 @@ impl Worker {
         }
         match &self.settings {
             Err(invalid) => self.conclude(invalid.clone().into()),
-            Ok(_) if self.suspended() => self.conclude(Verdict::suspended()),
+            Ok(_) if self.suspended() => self.conclude(CheckResult::suspended()),
             // A check under way goes on: starting it again could cost another refused sign-in.
             Ok(settings) => {
                 self.check
@@ -249,13 +249,13 @@ impl Worker {
         }
     }
 
-    fn checked(&mut self, verdict: Verdict) {
+    fn checked(&mut self, result: CheckResult) {
         let Some(active) = &mut self.active else { return };
-        active.identity = verdict.identity.clone().or(active.identity.take());
+        active.identity = result.identity.clone().or(active.identity.take());
         // A statement's request may have been refused while the check was out.
         let trouble = active.trouble.borrow_and_update().clone();
         let trouble = trouble.filter(|trouble| trouble.retry_at > Instant::now());
-        self.conclude(trouble.map_or(verdict, |trouble| trouble.state.into()));
+        self.conclude(trouble.map_or(result, |trouble| trouble.state.into()));
     }
 
     /// A statement's request found that the credential has stopped working, or works again.
@@ -266,20 +266,20 @@ impl Worker {
         }
     }
 
-    fn conclude(&mut self, found: Verdict) {
-        let verdict = found.overall(self.settings.as_ref().err(), self.suspended());
+    fn conclude(&mut self, found: CheckResult) {
+        let result = found.overall(self.settings.as_ref().err(), self.suspended());
         let settings = self.settings.as_ref().ok();
         let role = settings.and_then(|settings| settings.context.role.as_deref());
         let blocked_until =
             self.active.as_ref().and_then(|active| active.connection.credential.retry_at(role));
-        let pause = settings.and_then(|settings| verdict.pause(self.failures, settings.interval));
+        let pause = settings.and_then(|settings| result.pause(self.failures, settings.interval));
         let now = Instant::now();
         self.next_look =
             pause.and_then(|pause| blocked_until.filter(|at| *at > now).or(now.checked_add(pause)));
 
-        let ready = verdict.state.reason.health() == Health::Ready;
+        let ready = result.state.reason.health() == Health::Ready;
         self.failures = if ready { 0 } else { self.failures.saturating_add(1) };
-        (self.verdict, self.unreported) = (Some(verdict), true);
+        (self.result, self.unreported) = (Some(result), true);
     }
 
     fn suspended(&self) -> bool {
@@ -293,7 +293,7 @@ impl Worker {
             spec: self.spec.clone().unwrap_or_default(),
             url: active.map(|active| active.connection.url.clone()),
             identity: active.and_then(|active| active.identity.clone()),
-            state: self.verdict.as_ref().map(|verdict| verdict.state.clone()),
+            state: self.result.as_ref().map(|result| result.state.clone()),
         };
         let clients = active.map(|active| active.clients.clone());
         let mut published = self.published.lock();
@@ -305,18 +305,18 @@ impl Worker {
         }
     }
 
-    /// Starts a write, if status does not show the verdict.
+    /// Starts a write, if status does not show the result.
     fn report(&mut self) {
         let metadata = &self.object.metadata;
         let waiting = self.write.is_some() || self.outdated == metadata.resource_version;
         if !self.unreported || waiting {
             return;
         }
-        let Some(verdict) = &self.verdict else { return };
+        let Some(result) = &self.result else { return };
         let stored = stored_status(&self.object);
         let spec = (self.spec.as_ref().ok(), metadata.generation.unwrap_or_default());
         let credential = self.active.as_ref().map(|active| active.connection.credential.status());
-        let status = verdict.status(&stored, spec, credential, Timestamp::now());
+        let status = result.status(&stored, spec, credential, Timestamp::now());
         let ready =
             State::of(&status.conditions).is_some_and(|s| s.reason == Reason::Authenticated);
         self.shared.metrics.set_account_ready(&self.key.namespace, &self.key.name, ready);

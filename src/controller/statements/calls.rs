@@ -15,7 +15,7 @@ use super::{Key, Statements, cache::Entry, local::Local, pass::Pass, queue::Lane
 use crate::{
     api::ObjectKey,
     controller::accounts::{Account, AccountClients},
-    plan::{Call, Harvester, Reading, Reply, Seen, is_true},
+    plan::{Call, PollResult, Reply, ResultCollector, ResultRequest, Uptime, is_true},
     snowflake::{Fault, FaultKind, Polled, Submitted, ledger::Ledger},
 };
 
@@ -76,7 +76,7 @@ impl Statements {
         let sending = matches!(call, Call::Send { .. }).then(|| self.sends.token());
         let work = async move {
             let reply = task.make(call).await;
-            task.local.lock().reply = Some(Box::new((reply, task.statements.started.elapsed())));
+            task.local.lock().reply = Some(Box::new((reply, task.statements.uptime())));
             task.statements.parts.queue.wake(&task.key, Lane::Urgent);
             drop(sending);
         };
@@ -128,8 +128,10 @@ impl CallTask {
                     Ok(clients) => clients,
                     Err(fault) => return Reply::Send(Submitted::NotSent(fault)),
                 };
-                let submitted =
-                    clients.client.submit(&request, self.statements.started + not_after).await;
+                let submitted = clients
+                    .client
+                    .submit(&request, self.statements.started + not_after.since(Uptime::START))
+                    .await;
                 let orphaned = self.local.lock().orphaned;
                 match &submitted {
                     Submitted::Accepted { handle } if orphaned => {
@@ -142,16 +144,16 @@ impl CallTask {
                 }
                 Reply::Send(submitted)
             }
-            Call::Poll { handle, role, reading } => {
-                Reply::Poll(self.poll(&handle, role.as_deref(), reading).await)
+            Call::Poll { handle, role, request } => {
+                Reply::Poll(self.poll(&handle, role.as_deref(), request).await)
             }
             Call::Cancel { handle, role } => Reply::Cancel(
                 async { self.clients()?.client.cancel(&handle, role.as_deref()).await }.await,
             ),
-            Call::Find { run_id, age, context } => Reply::Find(
+            Call::SearchHistory { run_id, age, context } => Reply::SearchHistory(
                 async { self.clients()?.history.find(&run_id, age, &context).await }.await,
             ),
-            Call::Ask { sql, context, timeout } => {
+            Call::EvaluateUnless { sql, context, timeout } => {
                 let limit = self.statements.unless_limits.of(&self.account);
                 let _admitted = limit.acquire().await;
                 let rows = async {
@@ -162,12 +164,12 @@ impl CallTask {
                 };
                 let holds =
                     |row: &Vec<Option<String>>| is_true(row.first().and_then(Option::as_deref));
-                Reply::Ask(rows.await.map(|it| it.rows.iter().any(holds)))
+                Reply::EvaluateUnless(rows.await.map(|it| it.rows.iter().any(holds)))
             }
-            Call::Record(entry) => {
-                Reply::Record(async { self.ledger()?.append(entry).await }.await)
+            Call::AppendLedger(entry) => {
+                Reply::AppendLedger(async { self.ledger()?.append(entry).await }.await)
             }
-            Call::Restore => Reply::Restore(
+            Call::ReadLedger => Reply::ReadLedger(
                 async { self.ledger()?.latest(&self.key.namespace, &self.key.name).await }.await,
             ),
         }
@@ -177,28 +179,28 @@ impl CallTask {
         &self,
         handle: &str,
         role: Option<&str>,
-        reading: Reading,
-    ) -> Result<Seen, Fault> {
-        let destination = reading.destination.clone();
-        let (polled, harvester) =
-            self.clients()?.client.poll(handle, role, Harvester::new(reading)).await;
+        request: ResultRequest,
+    ) -> Result<PollResult, Fault> {
+        let destination = request.destination.clone();
+        let (polled, collector) =
+            self.clients()?.client.poll(handle, role, ResultCollector::new(request)).await;
         let summary = match polled? {
-            Polled::Running => return Ok(Seen::Running),
-            Polled::Failed(failure) => return Ok(Seen::Failed(failure)),
-            Polled::Gone => return Ok(Seen::Gone),
+            Polled::Running => return Ok(PollResult::Running),
+            Polled::Failed(failure) => return Ok(PollResult::Failed(failure)),
+            Polled::Gone => return Ok(PollResult::Gone),
             Polled::Succeeded(summary) => summary,
         };
-        let harvest = async {
-            let (harvest, data) = harvester.finish(&summary?);
+        let collected = async {
+            let (collected, data) = collector.finish(&summary?);
             if let Some((output, data)) = destination.zip(data) {
                 let published =
                     self.statements.publish(&self.key, &self.owner, &output, data).await;
                 published
                     .map_err(|error| passing(format!("{output} could not be written: {error}")))?;
             }
-            Ok(harvest)
+            Ok(collected)
         };
-        Ok(Seen::Succeeded(harvest.await))
+        Ok(PollResult::Succeeded(collected.await))
     }
 
     fn clients(&self) -> Result<&AccountClients, Fault> {

@@ -21,7 +21,7 @@ use super::{
 use crate::{
     api::{ObjectKey, RemoteStatement, RemoteStatementStatus},
     controller::{raw::Raw, requests::replace_status},
-    plan::{Action, Now, Step, World, plan, plan_unreadable},
+    plan::{self, Action, Now, Step, Uptime, World, plan, plan_unreadable},
 };
 
 const DEFAULT_SEATS: u32 = 8;
@@ -58,7 +58,7 @@ impl Statements {
                 Requeue {
                     wake: step.wake,
                     lane,
-                    has_wait_reason: matches!(step.action, Some(Action::Note(_))),
+                    has_wait_reason: matches!(step.action, Some(Action::WriteWaitReason(_))),
                 }
             }
             Err(error) => {
@@ -85,8 +85,8 @@ impl Statements {
             let observed = self.observe(pass).await;
             let mut step = self.plan(pass, &observed);
             // A wait reason is written in a pass of its own, when the queue has nothing better to do.
-            let is_deferred =
-                matches!(step.action, Some(Action::Note(_))) && !pass.ticket.may_write_wait_reason;
+            let is_deferred = matches!(step.action, Some(Action::WriteWaitReason(_)))
+                && !pass.ticket.may_write_wait_reason;
             let action = if is_deferred { None } else { step.action.take() };
             let Some(action) = action else {
                 step.wake = step.wake.into_iter().chain(observed.look_again_in).min();
@@ -100,6 +100,10 @@ impl Statements {
             }
         }
         anyhow::bail!("the object keeps changing")
+    }
+
+    pub(super) fn uptime(&self) -> Uptime {
+        Uptime::START + self.started.elapsed()
     }
 
     fn plan(&self, pass: &Pass, observed: &Observed) -> Step {
@@ -118,7 +122,7 @@ impl Statements {
         let world = World {
             now: Now {
                 wall: Timestamp::from_millisecond(wall.as_millisecond()).unwrap_or(wall),
-                uptime: self.started.elapsed(),
+                uptime: self.uptime(),
             },
             nonce: &uuid::Uuid::new_v4().simple().to_string(),
             recovery_delay: options.recovery_delay,
@@ -135,7 +139,11 @@ impl Statements {
             namespace: pass.namespace.as_deref(),
             output: &observed.output,
             inputs_are_live: observed.inputs_are_live,
-            seat: seat.as_ref().map(|(account, seat)| (&**account, *seat != Seat::Waiting)),
+            seat: match &seat {
+                None => plan::Seat::None,
+                Some((account, Seat::Waiting)) => plan::Seat::Waiting(account),
+                Some((account, _)) => plan::Seat::Reserved(account),
+            },
         };
         plan(&pass.decoded.statement, &world, &mut pass.local.lock().memory)
     }
@@ -148,20 +156,20 @@ impl Statements {
         observed: &Observed,
     ) -> anyhow::Result<bool> {
         let written = match action {
-            Action::Write(_) | Action::Note(_) if pass.decoded.trimmed => {
+            Action::Write(_) | Action::WriteWaitReason(_) if pass.decoded.trimmed => {
                 return self.reread(pass).await;
             }
             Action::Write(status) => {
                 self.parts.queue.delay_wait_reasons();
                 self.write(pass, &status).await
             }
-            Action::Note(status) => self.write(pass, &status).await,
-            Action::Hold => self.set_finalizer(&pass.decoded.statement, true).await,
-            Action::Release(release) => {
+            Action::WriteWaitReason(status) => self.write(pass, &status).await,
+            Action::AddFinalizer => self.set_finalizer(&pass.decoded.statement, true).await,
+            Action::RemoveFinalizer(left_undone) => {
                 let statement = &pass.decoded.statement;
                 let released = self.set_finalizer(statement, false).await;
                 if released.is_ok() && statement.metadata.deletion_timestamp.is_some() {
-                    report::released(&self.parts, statement, release);
+                    report::released(&self.parts, statement, left_undone);
                     return Ok(false);
                 }
                 released

@@ -1,10 +1,10 @@
 //! What this process keeps of a statement between passes. It is lost on a restart.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::collections::BTreeMap;
 
 use tokio::task::AbortHandle;
 
-use crate::plan::{Input, Memory, Reply, Source};
+use crate::plan::{Input, Memory, Reply, Source, Uptime};
 
 /// Inputs as they were last read, each with the version or stamp of where it came from.
 pub type KnownInputs = BTreeMap<Source, (u64, Input)>;
@@ -13,7 +13,7 @@ pub type KnownInputs = BTreeMap<Source, (u64, Input)>;
 pub struct Local {
     pub memory: Memory,
     /// The reply to the last call and the uptime at which it came, until a pass takes it.
-    pub reply: Option<Box<(Reply, Duration)>>,
+    pub reply: Option<Box<(Reply, Uptime)>>,
     /// The task that makes the last call.
     pub call: Option<AbortHandle>,
     pub inputs: KnownInputs,
@@ -28,7 +28,7 @@ impl Local {
     pub fn take_reply(&mut self) {
         if let Some(reply) = self.reply.take() {
             self.call = None;
-            self.memory.record(reply.0, reply.1);
+            self.memory.receive(reply.0, reply.1);
         }
     }
 

@@ -21,7 +21,7 @@ use crate::{
         sources::{SourceKind, SourceMeta},
         watch::Watched,
     },
-    plan::{Destination, OutputState, Reading},
+    plan::{Destination, OutputState, ResultRequest},
 };
 
 impl Statements {
@@ -30,7 +30,7 @@ impl Statements {
         let saw_success = pass.local.lock().memory.saw_success();
         let run = statement.status.as_ref().and_then(|status| status.run.as_ref());
         let run = run.filter(|run| saw_success || run.ended(Outcome::Succeeded));
-        let Some(output) = run.and_then(|run| Reading::new(&statement.spec, run).destination)
+        let Some(output) = run.and_then(|run| ResultRequest::new(&statement.spec, run).destination)
         else {
             return OutputState::Absent;
         };

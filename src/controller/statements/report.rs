@@ -9,7 +9,7 @@ use super::Parts;
 use crate::{
     api::{Health, ObjectKey, Outcome, Reason, RemoteStatement, RemoteStatementStatus, Run, State},
     controller::{events::EventType, metrics::Recovery},
-    plan::{Memory, Release, Skipped},
+    plan::{LeftUndone, Memory, Skipped},
 };
 
 /// Names the object, its run and its handle on every log line within.
@@ -129,7 +129,11 @@ fn needs_attention(reason: Reason) -> bool {
 }
 
 /// Reports what a deletion left undone.
-pub fn released(parts: &Parts, statement: &RemoteStatement, Release { warning, skipped }: Release) {
+pub fn released(
+    parts: &Parts,
+    statement: &RemoteStatement,
+    LeftUndone { warning, skipped }: LeftUndone,
+) {
     let _span = span(statement).entered();
     if let Some(warning) = warning {
         log_and_publish(parts, statement, true, "WorkLeftUndone", warning);

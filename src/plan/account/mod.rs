@@ -1,0 +1,271 @@
+//! What an account's checks mean: its state, its status, and when to look again.
+
+pub mod spec;
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+
+use self::spec::address;
+use super::{Content, spec::settings::SessionSettings, time::back_off};
+use crate::{
+    api::{
+        CredentialStatus, Health, Identity, Reason, RemoteAccountSpec, RemoteAccountStatus, State,
+        format_duration,
+    },
+    auth,
+    snowflake::{Context, Fault, FaultKind},
+};
+
+const FIRST_PAUSE: Duration = Duration::from_secs(1);
+/// Unlabelled Secrets and ServiceAccounts are not watched, so only a timer notices them.
+const LONGEST_PAUSE_FOR_A_SECRET: Duration = Duration::from_secs(15);
+const LONGEST_PAUSE: Duration = Duration::from_mins(1);
+
+/// An account as its statements see it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct AccountView {
+    pub spec: RemoteAccountSpec,
+    /// Where requests go. Set exactly when there is a session.
+    pub url: Option<String>,
+    /// Learnt by this process through this very session, and kept when later checks fail.
+    pub identity: Option<Identity>,
+    /// Unset from a change of the spec or a Secret until it has been checked. New runs need
+    /// `Authenticated`.
+    pub state: Option<State>,
+}
+
+impl AccountView {
+    /// The session that this content gets here: the defaults fill what its spec leaves open.
+    pub(super) fn session_for(&self, content: &Content) -> SessionSettings {
+        // Defaults that do not parse keep the account from being Ready.
+        content.session.or(SessionSettings::parse(&self.spec.defaults).unwrap_or_default())
+    }
+}
+
+/// What one look at an account found.
+#[derive(Clone, Debug, PartialEq)]
+pub struct CheckResult {
+    pub state: State,
+    /// From this look alone, so that a restarted operator arrives at the same status.
+    pub identity: Option<Identity>,
+    /// How long the account asked to be left alone.
+    retry_after: Duration,
+}
+
+impl From<State> for CheckResult {
+    fn from(state: State) -> Self {
+        Self { state, identity: None, retry_after: Duration::ZERO }
+    }
+}
+
+impl CheckResult {
+    pub fn suspended() -> Self {
+        Reason::Suspended
+            .because("the account is suspended: it is not checked, and starts no run; set spec.suspend to false")
+            .into()
+    }
+
+    pub fn unanswered(url: &str, waited: Duration) -> Self {
+        let message = format!(
+            "signing in to {url} got no answer within {}; check the network, the proxy and any \
+             identity provider",
+            format_duration(waited)
+        );
+        Reason::Unreachable.because(message).into()
+    }
+
+    /// Judges the answer to a check that asked for the context `wanted`.
+    pub fn of_check(wanted: &Context, answer: Result<(Identity, Context), Fault>) -> Self {
+        let (identity, resolved) = match answer {
+            Ok(answer) => answer,
+            Err(fault) => {
+                let retry_after = fault.retry_after.unwrap_or_default();
+                return Self { retry_after, ..state_of(&fault).into() };
+            }
+        };
+        let Identity { user, role, account, .. } = &identity;
+        let unresolved = unresolved(wanted, &resolved);
+        let state = if unresolved.is_empty() {
+            Reason::Authenticated.because(format!("signed in to {account} as {user}, role {role}"))
+        } else {
+            Reason::ContextNotFound.because(format!(
+                "role {role} finds no {}; correct the name in spec.defaults (only double quotes \
+                 keep its case), or grant the role USAGE on it",
+                unresolved.join(" and no ")
+            ))
+        };
+        Self { identity: Some(identity), ..state.into() }
+    }
+
+    /// What needs a person comes first, then suspension, and only then what may pass.
+    #[must_use]
+    pub fn overall(self, invalid_settings: Option<&State>, suspended: bool) -> Self {
+        match invalid_settings {
+            _ if self.state.reason.health() == Health::Stalled => self,
+            Some(invalid) => invalid.clone().into(),
+            None if suspended => Self::suspended(),
+            None => self,
+        }
+    }
+
+    /// How long until the next look, after `failures` earlier ones in a row that failed. `None`
+    /// when only an edit can change anything. A refused credential has a back-off of its own.
+    pub fn pause(&self, failures: u32, interval: Duration) -> Option<Duration> {
+        let longest = match (self.state.reason, self.state.reason.health()) {
+            // A new credential comes through the watch, and deriving the old key again is costly.
+            (Reason::InvalidCredential, _) | (_, Health::Ready) => return Some(interval),
+            (_, Health::Stalled | Health::Suspended) => return None,
+            (Reason::SecretNotFound | Reason::SecretNotAllowed, _) => LONGEST_PAUSE_FOR_A_SECRET,
+            (_, Health::Reconciling) => LONGEST_PAUSE,
+        };
+        let grown = back_off(FIRST_PAUSE, failures, longest);
+        Some(grown.max(self.retry_after).min(interval))
+    }
+
+    /// The status that follows `stored`. There is no `spec` when it could not be decoded, and no
+    /// `credential` when that did not load.
+    pub fn status(
+        &self,
+        stored: &RemoteAccountStatus,
+        (spec, generation): (Option<&RemoteAccountSpec>, i64),
+        credential: Option<CredentialStatus>,
+        now: Timestamp,
+    ) -> RemoteAccountStatus {
+        let described = |state: &State, status: RemoteAccountStatus| RemoteAccountStatus {
+            observed_generation: generation,
+            conditions: state.conditions(&stored.conditions, generation, now),
+            ..status
+        };
+        let was = State::of(&stored.conditions);
+        if self.state.reason == Reason::Suspended
+            && let Some(ready) = was.filter(|was| was.reason.health() == Health::Ready)
+        {
+            return described(&ready, stored.clone());
+        }
+        let method_alone = |spec: &RemoteAccountSpec| CredentialStatus {
+            method: auth::method_name(&spec.auth).to_owned(),
+            ..CredentialStatus::default()
+        };
+        let found = RemoteAccountStatus {
+            url: spec.and_then(|spec| Some(address(spec).ok()?.origin().to_owned())),
+            identity: self.identity.clone(),
+            credential: credential.or_else(|| spec.map(method_alone)),
+            ..RemoteAccountStatus::default()
+        };
+        described(&self.state, found)
+    }
+}
+
+/// Snowflake's own text is left out where it may differ between attempts, as each would be a write.
+fn state_of(fault: &Fault) -> State {
+    match fault.kind {
+        FaultKind::SignIn(reason) => reason.because(&fault.message),
+        FaultKind::Unreachable | FaultKind::Passing | FaultKind::Refused => {
+            Reason::Unreachable.because(&fault.message)
+        }
+        FaultKind::Sql => Reason::Unreachable.because(format!("the check's query failed: {fault}")),
+    }
+}
+
+/// Snowflake drops a name that it cannot resolve in silence, or falls back on the user's default.
+fn unresolved(wanted: &Context, resolved: &Context) -> Vec<String> {
+    let mut missing: Vec<_> = [
+        ("role", &wanted.role, &resolved.role),
+        ("warehouse", &wanted.warehouse, &resolved.warehouse),
+        ("database", &wanted.database, &resolved.database),
+        ("schema", &wanted.schema, &resolved.schema),
+    ]
+    .into_iter()
+    .filter(|(_, wanted, resolved)| wanted != resolved)
+    .filter_map(|(kind, wanted, _)| Some((kind, wanted.as_ref()?)))
+    .collect();
+    // No schema resolves without its database, so it may well be right.
+    if missing.iter().any(|(kind, _)| *kind == "database") {
+        missing.retain(|(kind, _)| *kind != "schema");
+    }
+    missing.into_iter().map(|(kind, name)| format!("{kind} {name}")).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const INTERVAL: Duration = Duration::from_mins(10);
+
+    fn context(warehouse: &str, database: &str, schema: &str) -> Context {
+        let name = |text: &str| (!text.is_empty()).then(|| text.to_owned());
+        Context {
+            role: None,
+            warehouse: name(warehouse),
+            database: name(database),
+            schema: name(schema),
+        }
+    }
+
+    fn checked(wanted: &Context, resolved: Context) -> CheckResult {
+        let identity = Identity { role: "R".into(), ..Identity::default() };
+        CheckResult::of_check(wanted, Ok((identity, resolved)))
+    }
+
+    fn ready() -> CheckResult {
+        checked(&Context::default(), context("ANY", "", ""))
+    }
+
+    fn after(
+        result: &CheckResult,
+        stored: &RemoteAccountStatus,
+        generation: i64,
+    ) -> RemoteAccountStatus {
+        let spec = RemoteAccountSpec { account: "acme-prod".into(), ..Default::default() };
+        let now = Timestamp::from_second(1000 + stored.observed_generation).unwrap();
+        result.status(stored, (Some(&spec), generation), None, now)
+    }
+
+    #[test]
+    fn names_that_did_not_resolve_are_named_but_a_missing_databases_schema_is_not_blamed() {
+        let wanted = context("W", "D", "S");
+        assert_eq!(checked(&wanted, wanted.clone()).state.reason, Reason::Authenticated);
+        for (resolved, named) in [
+            (context("OTHER", "", ""), "role R finds no warehouse W and no database D;"),
+            (context("W", "D", ""), "role R finds no schema S;"),
+        ] {
+            let state = checked(&wanted, resolved).state;
+            assert_eq!(state.reason, Reason::ContextNotFound);
+            assert!(state.message.starts_with(named), "{}", state.message);
+        }
+    }
+
+    #[test]
+    fn the_pause_grows_to_a_limit_that_depends_on_the_reason() {
+        let pauses = |reason: Reason, interval| {
+            let result = CheckResult::from(reason.because(""));
+            [0, 2, u32::MAX].map(|failures| Some(result.pause(failures, interval)?.as_secs()))
+        };
+        assert_eq!(pauses(Reason::SecretNotFound, INTERVAL), [1, 4, 15].map(Some));
+        assert_eq!(pauses(Reason::Unreachable, INTERVAL), [1, 4, 60].map(Some));
+        assert_eq!(pauses(Reason::Unreachable, Duration::from_secs(3)), [1, 3, 3].map(Some));
+        assert_eq!(pauses(Reason::Authenticated, INTERVAL), [Some(600); 3]);
+        assert_eq!(pauses(Reason::HostNotAllowed, INTERVAL), [None; 3]);
+    }
+
+    #[test]
+    fn the_same_result_at_a_later_time_gives_the_same_status() {
+        let first = after(&ready(), &RemoteAccountStatus::default(), 1);
+        assert_eq!(first.url.as_deref(), Some("https://acme-prod.snowflakecomputing.com"));
+        assert_eq!(after(&ready(), &first, 1), first);
+    }
+
+    #[test]
+    fn suspending_keeps_ready_and_replaces_a_wait() {
+        let was_ready = after(&ready(), &RemoteAccountStatus::default(), 1);
+        let kept = after(&CheckResult::suspended(), &was_ready, 2);
+        assert_eq!(State::of(&kept.conditions), Some(ready().state));
+        assert_eq!((kept.observed_generation, &kept.identity), (2, &was_ready.identity));
+
+        let waiting = after(&Reason::Unreachable.because("").into(), &was_ready, 1);
+        let replaced = after(&CheckResult::suspended(), &waiting, 2);
+        assert_eq!(State::of(&replaced.conditions), Some(CheckResult::suspended().state));
+        assert_eq!(replaced.conditions.len(), 1);
+    }
+}

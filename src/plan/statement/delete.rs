@@ -1,0 +1,166 @@
+//! Deletion: stop the run under way, record it, run `onDelete`, and let go by the deadline.
+//!
+//! `onDelete` runs once, where the last successful run went. It is skipped in these cases:
+//!
+//! | Case | What people hear |
+//! |---|---|
+//! | No run of the statement has succeeded, or the object had no finalizer yet | Nothing |
+//! | The namespace is being deleted | A log line and a metric |
+//! | The `abandon` annotation is set | A log line and a metric |
+//! | It has not finished by its deadline, whatever it waited for | Those, and a Warning |
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+use kube::ResourceExt;
+
+use super::{
+    Planner,
+    draft::Draft,
+    flow::{Flow, Stop},
+    gate,
+    run::{self, error_of},
+};
+use crate::{
+    api::{
+        Outcome, Reason, RemoteStatement, RemoteStatementSpec, Run, Target, Trigger,
+        format_duration, keys,
+    },
+    plan::{Action, LeftUndone, Skipped, Step},
+};
+
+const DEFAULT_DEADLINE: Duration = Duration::from_mins(10);
+/// What an abandoned statement, or one whose namespace is going, gets for cancelling its run.
+const GRACE: Duration = Duration::from_secs(3);
+/// The namespace is not watched, and may start to go while a deletion waits.
+const RECHECK_NAMESPACE: Duration = Duration::from_secs(2);
+
+impl Planner<'_> {
+    /// Stops the deletion until its work is done, or its time is up.
+    pub(super) fn delete(&mut self) -> Flow<LeftUndone> {
+        let limit = deadline(self.draft.facts.spec);
+        let stop = match self.wind_down() {
+            Ok(left_undone) => {
+                // The last outcome is stored before the object goes, so that watchers see it.
+                if !self.draft.has_unsaved_facts() || self.overdue_or_wake(limit) {
+                    return Ok(left_undone);
+                }
+                Reason::Deleting.because("Its last run has ended.").into()
+            }
+            Err(stop) => stop,
+        };
+        if self.overdue_or_wake(limit) {
+            let warning = format!("Deleted with work left undone. {}", stop.state.message);
+            let reason = self.draft.facts.reason_to_skip().unwrap_or(Skipped::Deadline);
+            let skipped = pending_cleanup(&self.draft).is_some().then_some(reason);
+            return Ok(LeftUndone { warning: Some(warning), skipped });
+        }
+        self.draft.effects.wake_in(RECHECK_NAMESPACE);
+        let message = format!(
+            "{} Deletion waits for that at most {}; the annotation {}=true ends the wait.",
+            stop.state.message,
+            format_duration(limit),
+            keys::ABANDON
+        );
+        Err(Stop { state: Reason::Deleting.because(message), write: stop.write })
+    }
+
+    fn wind_down(&mut self) -> Flow<LeftUndone> {
+        self.finish_last_run()?;
+        let draft = &mut self.draft;
+        let warning = warning_about_last_run(draft);
+        let (Some(target), Some(content)) = (pending_cleanup(draft), draft.facts.world.cleanup)
+        else {
+            return Ok(LeftUndone { warning, skipped: None });
+        };
+        let target = target.clone();
+        if let Some(reason) = draft.facts.reason_to_skip() {
+            return Ok(LeftUndone { warning, skipped: Some(reason) });
+        }
+        run::refuse_unknown(draft)?;
+        if draft.facts.spec.suspend {
+            return Err(Stop::suspended());
+        }
+        let content = content.as_ref().map_err(Clone::clone)?;
+        let admission = gate::admit_cleanup(draft, content, &target)?;
+        Err(self.runner.claim(draft, Trigger::Delete, content, &admission))
+    }
+
+    fn overdue_or_wake(&mut self, limit: Duration) -> bool {
+        let Draft { facts, effects, .. } = &mut self.draft;
+        if facts.reason_to_skip().is_some() {
+            let since = *self.waits.skip_requested_at.get_or_insert(facts.world.now.uptime);
+            if effects.due_or_wake(since + GRACE) {
+                return true;
+            }
+        }
+        let Some(asked) = &facts.statement.metadata.deletion_timestamp else { return false };
+        effects.elapsed_or_wake(asked.0, limit)
+    }
+}
+
+/// Where `onDelete` has yet to run.
+fn pending_cleanup<'d>(draft: &'d Draft) -> Option<&'d Target> {
+    let has_ended = own_cleanup(draft).is_some_and(|run| run.outcome.is_some());
+    let is_done = has_ended && draft.unsent_run().is_none();
+    if is_done || draft.facts.spec.on_delete.is_none() || !draft.facts.has_finalizer() {
+        return None;
+    }
+    draft.applied_target()
+}
+
+/// This object's `onDelete` run, as opposed to that of an earlier one in the ledger.
+fn own_cleanup<'d>(draft: &'d Draft) -> Option<&'d Run> {
+    draft.status.run.as_ref().filter(|run| run.trigger == Trigger::Delete && !draft.status.restored)
+}
+
+fn warning_about_last_run(draft: &Draft) -> Option<String> {
+    let run = draft.status.run.as_ref()?;
+    match run.outcome? {
+        Outcome::Unknown => {
+            Some(format!("Deleted without knowing whether run {} ran. {}", run.id, error_of(run)))
+        }
+        Outcome::Succeeded | Outcome::NotSent => None,
+        Outcome::Failed | Outcome::TimedOut | Outcome::Cancelled => {
+            own_cleanup(draft).map(|run| format!("onDelete failed: {}", error_of(run)))
+        }
+    }
+}
+
+fn deadline(spec: &RemoteStatementSpec) -> Duration {
+    let limit = spec.on_delete.as_ref().and_then(|it| it.deadline.as_ref()?.parse().ok());
+    limit.unwrap_or(DEFAULT_DEADLINE)
+}
+
+/// The step for a statement whose status cannot be read. That may be a run's only record, so it
+/// is left alone; but its deletion still ends by the deadline.
+pub fn plan_unreadable(statement: &RemoteStatement, now: Timestamp) -> Step {
+    let has_finalizer = statement.finalizers().iter().any(|it| it == keys::FINALIZER);
+    let (Some(asked), true) = (&statement.metadata.deletion_timestamp, has_finalizer) else {
+        return Step::default();
+    };
+    let waited = now.duration_since(asked.0).try_into().unwrap_or_default();
+    let left = deadline(&statement.spec).saturating_sub(waited);
+    let warning = Some("Deleted without clean-up, as its status cannot be read.".to_owned());
+    let let_go = Action::RemoveFinalizer(LeftUndone { warning, skipped: None });
+    Step { action: left.is_zero().then_some(let_go), wake: Some(left), queued: false }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_unreadable_statement_is_let_go_at_its_deadline() {
+        let mut statement = RemoteStatement::new("one", RemoteStatementSpec::default());
+        statement.metadata.finalizers = Some(vec![keys::FINALIZER.into()]);
+        let asked = Timestamp::UNIX_EPOCH;
+        assert!(plan_unreadable(&statement, asked + DEFAULT_DEADLINE).action.is_none());
+
+        statement.metadata.deletion_timestamp = Some(asked.into());
+        assert_eq!(plan_unreadable(&statement, asked).wake, Some(DEFAULT_DEADLINE));
+        assert!(plan_unreadable(&statement, asked).action.is_none());
+        let step = plan_unreadable(&statement, asked + DEFAULT_DEADLINE);
+        assert!(matches!(step.action, Some(Action::RemoveFinalizer(_))));
+    }
+}

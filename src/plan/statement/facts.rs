@@ -1,0 +1,96 @@
+//! What is given: the statement as it is stored, and the world around it. Nothing here changes.
+
+use kube::ResourceExt;
+
+use crate::{
+    api::{
+        Ledger, ObjectKey, RemoteStatement, RemoteStatementSpec, RemoteStatementStatus, Run,
+        Trigger, keys,
+    },
+    plan::{AccountView, Content, Skipped, World},
+};
+
+pub struct Facts<'a> {
+    pub statement: &'a RemoteStatement,
+    pub spec: &'a RemoteStatementSpec,
+    pub key: ObjectKey,
+    pub world: &'a World<'a>,
+}
+
+impl<'a> Facts<'a> {
+    pub fn new(statement: &'a RemoteStatement, world: &'a World) -> Self {
+        Self { statement, spec: &statement.spec, key: ObjectKey::of(statement), world }
+    }
+
+    pub fn stored_status(&self) -> Option<&'a RemoteStatementStatus> {
+        self.statement.status.as_ref()
+    }
+
+    /// A blank annotation counts as none.
+    pub fn annotation(&self, key: &str) -> Option<&'a str> {
+        let value = self.statement.annotations().get(key)?.trim();
+        (!value.is_empty()).then_some(value)
+    }
+
+    pub fn generation(&self) -> i64 {
+        self.statement.metadata.generation.unwrap_or_default()
+    }
+
+    pub fn uid(&self) -> &'a str {
+        self.statement.metadata.uid.as_deref().unwrap_or_default()
+    }
+
+    /// Whether no operator has written this object's status yet.
+    pub fn is_new(&self) -> bool {
+        self.stored_status().is_none_or(|status| status.observed_generation < 1)
+    }
+
+    pub fn is_deleting(&self) -> bool {
+        self.statement.metadata.deletion_timestamp.is_some()
+    }
+
+    pub fn has_finalizer(&self) -> bool {
+        self.statement.finalizers().iter().any(|finalizer| finalizer == keys::FINALIZER)
+    }
+
+    /// The account that the spec names.
+    pub fn account_key(&self) -> ObjectKey {
+        self.spec.account_ref.key(&self.key.namespace)
+    }
+
+    pub fn account(&self, key: &ObjectKey) -> Option<&'a AccountView> {
+        self.world.accounts.iter().find(|(it, _)| *it == key).map(|(_, account)| *account)
+    }
+
+    pub fn ledger_of(&self, account: &ObjectKey) -> Option<&'a Ledger> {
+        self.account(account)?.spec.ledger.as_ref()
+    }
+
+    pub fn has_ledger(&self, account: &ObjectKey) -> bool {
+        self.ledger_of(account).is_some()
+    }
+
+    /// What the run was claimed for, unless that has been edited since.
+    pub fn content_of(&self, run: &Run) -> Option<&'a Content> {
+        let content =
+            if run.trigger == Trigger::Delete { self.world.cleanup? } else { self.world.content };
+        content.as_ref().ok().filter(|content| content.digest == run.digest)
+    }
+
+    /// Whether the run should end as soon as it can. A deletion stops any run but a wanted `onDelete`.
+    pub fn is_stopping(&self, run: &Run) -> bool {
+        let is_wanted_cleanup = run.trigger == Trigger::Delete && self.reason_to_skip().is_none();
+        run.cancel_requested || self.is_deleting() && !is_wanted_cleanup
+    }
+
+    /// Why a deletion should go without `onDelete`, and without waiting.
+    pub fn reason_to_skip(&self) -> Option<Skipped> {
+        if self.world.namespace.is_some_and(|namespace| namespace.terminating) {
+            return Some(Skipped::NamespaceDeleted);
+        }
+        if self.annotation(keys::ABANDON).is_some_and(|it| it.eq_ignore_ascii_case("true")) {
+            return Some(Skipped::Abandoned);
+        }
+        None
+    }
+}

@@ -1,0 +1,159 @@
+//! Giving a run its outcome.
+
+use super::{
+    Runner,
+    memory::{OwnSend, SendReply},
+};
+use crate::{
+    api::{Outcome, Reason, Run, RunError, Secrecy, Trigger, keys, shorten},
+    plan::{
+        ResultRequest,
+        statement::{draft::Draft, flow::Flow},
+    },
+    snowflake::{Failure, history},
+};
+
+/// Status holds six runs, each with its error.
+const MAX_ERROR_BYTES: usize = 2048;
+const WITHHELD: &str =
+    "Snowflake's text is withheld because the statement uses a Secret; its query history has it.";
+
+impl Runner {
+    /// Puts what replies have told this process into the draft, on every plan until a write lands.
+    pub(super) fn store_replies(&mut self, draft: &mut Draft) {
+        let Some(run) = &mut draft.status.run else { return };
+        self.forget_other_runs(&run.id);
+        let Some(progress) = &self.progress else { return };
+        // Another process may have given up on a send whose reply arrived here. The reply wins.
+        let given_up = matches!(run.outcome, Some(Outcome::Unknown | Outcome::NotSent));
+        if !run.is_under_way() && !given_up {
+            return;
+        }
+        if run.handle.is_none()
+            && let Some(handle) = progress.handle()
+            && (given_up || progress.end.is_some())
+        {
+            run.handle = Some(handle.to_owned());
+            run.outcome = None;
+            run.error = None;
+            run.finished_at = None;
+        }
+        if let Some(end) = progress.end.clone() {
+            return self.close_with(draft, end);
+        }
+        // A refusal proves that nothing ran only if no other send was ever permitted.
+        let is_only_send = run.send.as_ref().is_some_and(|it| it.count == 1 && progress.made(it));
+        if let Some(OwnSend { reply: SendReply::Refused(fault), .. }) = &progress.send
+            && is_only_send
+            && run.handle.is_none()
+            && !run.ended(Outcome::NotSent)
+        {
+            let message = fault.describe(draft.run_used_secret());
+            let error = RunError { code: fault.code.clone(), sql_state: None, message };
+            close(draft, Outcome::NotSent, Some(error));
+        }
+    }
+
+    /// Closes the run with Snowflake's verdict.
+    pub(super) fn close_with(&self, draft: &mut Draft, end: Result<(), Failure>) {
+        match end {
+            Ok(()) => {
+                close(draft, Outcome::Succeeded, None);
+                self.store_result(draft);
+            }
+            Err(Failure { outcome, mut error }) => {
+                if draft.run_used_secret() {
+                    WITHHELD.clone_into(&mut error.message);
+                }
+                close(draft, outcome, Some(error));
+            }
+        }
+    }
+
+    /// Puts the result that this process has read into the draft.
+    pub fn store_result(&self, draft: &mut Draft) {
+        let Some(collected) = self.progress.as_ref().and_then(|it| it.result.as_ref()) else {
+            return;
+        };
+        let Some(run) = &mut draft.status.run else { return };
+        let spec = draft.facts.spec;
+        // A result read for settings that have since been edited could show what they now hide.
+        if collected.delivery.settings == ResultRequest::new(spec, run).settings {
+            run.delivery = Some(collected.delivery.clone());
+            draft.status.result = Some(collected.result.clone());
+        }
+        run.stats = collected.stats;
+        if run.secrecy.is_none() && spec.results.to_secret.is_some() {
+            run.secrecy = Some(Secrecy::Output);
+        }
+    }
+}
+
+pub(super) fn unsent(draft: &mut Draft, why: &str) {
+    close(draft, Outcome::NotSent, Some(explained(why)));
+}
+
+pub(super) fn unknown(draft: &mut Draft, why: &str) {
+    close(draft, Outcome::Unknown, Some(explained(why)));
+}
+
+fn close(draft: &mut Draft, outcome: Outcome, error: Option<RunError>) {
+    let status = &mut draft.status;
+    let Some(run) = &mut status.run else { return };
+    run.outcome = Some(outcome);
+    run.finished_at = Some(draft.facts.world.now.wall);
+    run.error = error.map(|it| RunError { message: shorten(&it.message, MAX_ERROR_BYTES), ..it });
+    let is_cleanup = run.trigger == Trigger::Delete;
+    // An earlier object's run becomes this object's own by ending here. Its `onDelete` does not.
+    if !is_cleanup {
+        status.restored = false;
+    }
+    if outcome != Outcome::Succeeded {
+        return;
+    }
+    status.last_applied_target = None;
+    if is_cleanup {
+        status.last_applied_digest = None;
+        status.last_attempted_digest = None;
+    } else {
+        status.last_applied_digest = Some(run.digest.clone());
+    }
+}
+
+/// Follows the `resolve` annotation.
+pub fn resolve(draft: &mut Draft) {
+    let Some(run) = draft.unknown_run() else { return };
+    let verdict = draft.facts.annotation(keys::RESOLVE).and_then(|it| it.strip_prefix(&run.id));
+    match verdict.map(|it| it.replace(' ', "").to_ascii_lowercase()).as_deref() {
+        Some("=succeeded") => close(draft, Outcome::Succeeded, None),
+        Some("=failed") => {
+            close(draft, Outcome::Failed, Some(explained("A person resolved it as failed.")));
+        }
+        _ => {}
+    }
+}
+
+/// Nothing runs while the last outcome is unknown.
+pub fn refuse_unknown(draft: &Draft) -> Flow {
+    let Some(run) = draft.unknown_run() else { return Ok(()) };
+    let (id, key) = (&run.id, keys::RESOLVE);
+    let message = format!(
+        "Whether run {id} ran is unknown. {why} As {user}, look for it with: {query} \
+         Then set the annotation {key}={id}=succeeded or {key}={id}=failed",
+        why = run.error.as_ref().map_or("", |error| &error.message),
+        user = run.target.user,
+        query = history::query_for_people(id, run.target.database.as_deref()),
+    );
+    Err(Reason::OutcomeUnknown.because(message).into())
+}
+
+fn explained(why: &str) -> RunError {
+    RunError { message: why.to_owned(), ..RunError::default() }
+}
+
+/// A run's error on one line: its code, then its text.
+pub fn error_of(run: &Run) -> String {
+    let Some(RunError { code, message, .. }) = &run.error else { return String::new() };
+    let text = message.lines().collect::<Vec<_>>().join(" ");
+    code.as_ref().map_or_else(|| text.clone(), |code| format!("{code}: {text}"))
+}

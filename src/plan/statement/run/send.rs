@@ -1,0 +1,99 @@
+//! Permitting a send, and making it.
+
+use super::{
+    Runner,
+    memory::{Permit, SendWindow},
+    running,
+};
+use crate::{
+    api::{Run, SendRecord, Trigger},
+    plan::{
+        Call, Content,
+        statement::{
+            draft::Draft,
+            effects::Subject,
+            flow::Flow,
+            gate::{self, Admission, target::context_of},
+            ledger::Ledger,
+        },
+    },
+    snowflake::{Request, Tag},
+};
+
+/// Why a run must not be sent any more, as a sentence.
+pub type Obstacle = &'static str;
+
+impl Runner {
+    /// Puts the run's start in the ledger, if there is one, and then permits a send.
+    pub(super) fn record_and_permit(
+        &mut self,
+        draft: &mut Draft,
+        ledger: &mut Ledger,
+        run: &Run,
+    ) -> Flow {
+        ledger.record(draft)?;
+        if !draft.facts.world.draining {
+            self.permit_send(draft);
+        }
+        Err(running(run).into())
+    }
+
+    /// Puts a new nonce in status. If that write lands, this process alone may send, and not for long.
+    pub(super) fn permit_send(&mut self, draft: &mut Draft) {
+        let world = draft.facts.world;
+        let Some(run) = &mut draft.status.run else { return };
+        let count = run.send.as_ref().map_or(0, |send| send.count) + 1;
+        run.send = Some(SendRecord { count, nonce: world.nonce.to_owned(), at: world.now.wall });
+        let window = SendWindow::Until(world.now.uptime + world.recovery_delay / 3);
+        self.permit = Some(Permit { nonce: world.nonce.to_owned(), window });
+    }
+}
+
+/// What the run would send now. All that allowed its claim must still hold.
+pub fn check<'a>(draft: &mut Draft<'a>, run: &Run) -> Result<(&'a Content, Admission), Obstacle> {
+    if draft.facts.is_stopping(run) {
+        return Err("It was cancelled first.");
+    }
+    if draft.facts.spec.suspend {
+        return Err("The statement was suspended first.");
+    }
+    let content = draft.facts.content_of(run).ok_or("The statement changed first.")?;
+    let admitted = if run.trigger == Trigger::Delete {
+        gate::admit_cleanup(draft, content, &run.target)
+    } else {
+        gate::admit(draft, content)
+    };
+    match admitted {
+        Ok(admission) if *admission.target() == run.target => Ok((content, admission)),
+        Ok(_) | Err(_) => Err("The account, or what it allows, changed first."),
+    }
+}
+
+/// Asks for the request to go out, if the permit's window is still open.
+pub(super) fn start(draft: &mut Draft, run: &Run, window: SendWindow) -> Result<(), Obstacle> {
+    const TOO_LATE: Obstacle = "The send could not start in time.";
+    let deadline = match window {
+        SendWindow::Until(_) if draft.facts.world.draining => Err(TOO_LATE),
+        SendWindow::Until(end) if !draft.effects.due_or_wake(end) => Ok(end),
+        SendWindow::Until(_) | SendWindow::Revoked => Err(TOO_LATE),
+    };
+    let (content, admission) = check(draft, run)?;
+    let not_after = deadline?;
+    let tag = Tag {
+        cluster: draft.facts.world.cluster_name.to_owned(),
+        namespace: draft.facts.key.namespace.clone(),
+        name: draft.facts.key.name.clone(),
+        run: run.id.clone(),
+    };
+    let request = Request {
+        id: run.id.clone(),
+        tag: tag.to_string(),
+        sql: content.sql.clone(),
+        bindings: content.bindings.clone(),
+        context: context_of(&run.target),
+        timeout: admission.timeout(),
+    };
+    let subject = Subject::Run(run.id.clone());
+    draft.effects.call(&run.target.account_ref, subject, Call::Send { request, not_after });
+    Ok(())
+}
