@@ -631,6 +631,370 @@ spec:
                 format: date-time
                 nullable: true
                 type: string
+              applied:
+                description: >-
+                  What counts as applied. The statement is Ready only while that is its present
+                  content.
+                nullable: true
+                properties:
+                  by:
+                    description: "How it came to count: `Run`, `Adoption` or `Unless`."
+                    enum:
+                    - Run
+                    - Adoption
+                    - Unless
+                    type: string
+                  digest:
+                    description: The digest of that content.
+                    type: string
+                  onDelete:
+                    description: >-
+                      A hash of `onDelete` as it read under that run's content. Only that `onDelete`
+                      is sent.
+                    nullable: true
+                    type: string
+                  outlivesUnless:
+                    description: >-
+                      Whether it stays satisfied although `unless` is gone, because that went under
+                      release 0.1.0.
+                    type: boolean
+                  result:
+                    description: What that run returned, while `status.result` does not show it.
+                    nullable: true
+                    properties:
+                      columns:
+                        description: The columns, in order. A repeated name gets `_2`, `_3`.
+                        items:
+                          description: A column of a result.
+                          properties:
+                            name:
+                              description: Its key in each row.
+                              type: string
+                            type:
+                              description: Its SQL type, such as `NUMBER(38,0)`.
+                              type: string
+                          required:
+                          - name
+                          - type
+                          type: object
+                        type: array
+                      rowCount:
+                        description: How many rows the whole result has.
+                        format: uint64
+                        minimum: 0.0
+                        type: integer
+                      rows:
+                        description: >-
+                          Whole rows, up to `results.maxRows` and 16 KiB. A cell is a string, or null for
+                          SQL NULL.
+                        items:
+                          additionalProperties:
+                            nullable: true
+                            type: string
+                          type: object
+                        type: array
+                      truncated:
+                        description: Whether `rows` holds fewer than that.
+                        type: boolean
+                    required:
+                    - rowCount
+                    - truncated
+                    type: object
+                  run:
+                    description: That run, once `status.run` shows another.
+                    nullable: true
+                    properties:
+                      atomic:
+                        description: Whether its SQL is known to commit all of its work or none.
+                        type: boolean
+                      cancelRequested:
+                        description: Whether the `cancel` annotation asked it to stop.
+                        type: boolean
+                      delivery:
+                        description: What became of its result. Absent until that has been read.
+                        nullable: true
+                        properties:
+                          expired:
+                            description: Whether Snowflake has since dropped the result, so that it cannot be read again.
+                            type: boolean
+                          message:
+                            description: The same in words.
+                            nullable: true
+                            type: string
+                          reason:
+                            description: Why the statement is not Ready all the same, if it is not.
+                            nullable: true
+                            type: string
+                          settings:
+                            description: The `results` and `expect` that it was read for, to notice when they are edited.
+                            type: string
+                        required:
+                        - settings
+                        type: object
+                      digest:
+                        description: The digest of what it runs.
+                        type: string
+                      error:
+                        description: Why it did not succeed.
+                        nullable: true
+                        properties:
+                          code:
+                            description: Snowflake's error code.
+                            nullable: true
+                            type: string
+                          message:
+                            description: The error's text. Snowflake's is withheld when the run used a Secret.
+                            type: string
+                          sqlState:
+                            description: The SQL state, where Snowflake gave one.
+                            nullable: true
+                            type: string
+                        type: object
+                      finishedAt:
+                        description: When its outcome was learnt.
+                        format: date-time
+                        nullable: true
+                        type: string
+                      generation:
+                        description: The generation of the spec that it started from.
+                        format: int64
+                        type: integer
+                      handle:
+                        description: Snowflake's statement handle, which is also the query id.
+                        nullable: true
+                        type: string
+                      id:
+                        description: >-
+                          Names the run in annotations and in its query tag, and is its request id at
+                          Snowflake.
+                        type: string
+                      number:
+                        description: Counts this statement's runs from 1.
+                        format: uint64
+                        minimum: 0.0
+                        type: integer
+                      onDelete:
+                        description: A hash of `onDelete` when it started. A success moves it to `status.applied`.
+                        nullable: true
+                        type: string
+                      outcome:
+                        description: How a run ended.
+                        enum:
+                        - Succeeded
+                        - Failed
+                        - TimedOut
+                        - Cancelled
+                        - NotSent
+                        - Unknown
+                        nullable: true
+                        type: string
+                      refusals:
+                        description: How many runs straight before it were not sent.
+                        format: uint32
+                        minimum: 0.0
+                        type: integer
+                      retries:
+                        description: How many retries after an SQL error led up to it, itself included.
+                        format: uint32
+                        minimum: 0.0
+                        type: integer
+                      secrecy:
+                        description: How a run touches a Secret.
+                        enum:
+                        - Input
+                        - Output
+                        nullable: true
+                        type: string
+                      send:
+                        description: The latest permission to send it.
+                        nullable: true
+                        properties:
+                          at:
+                            description: When it was written.
+                            format: date-time
+                            type: string
+                          count:
+                            description: How many sends have been permitted, at most three.
+                            format: uint32
+                            minimum: 0.0
+                            type: integer
+                          nonce:
+                            description: Random. Only the process that made it up may send.
+                            type: string
+                        required:
+                        - at
+                        - count
+                        - nonce
+                        type: object
+                      settings:
+                        description: >-
+                          The statement's own role, warehouse and timeout, to notice when they are
+                          corrected.
+                        type: string
+                      startedAt:
+                        description: When it was claimed.
+                        format: date-time
+                        type: string
+                      stats:
+                        description: The rows that it changed, summed over a script.
+                        nullable: true
+                        properties:
+                          deleted:
+                            description: Rows deleted.
+                            format: uint64
+                            minimum: 0.0
+                            type: integer
+                          inserted:
+                            description: Rows inserted.
+                            format: uint64
+                            minimum: 0.0
+                            type: integer
+                          updated:
+                            description: Rows updated.
+                            format: uint64
+                            minimum: 0.0
+                            type: integer
+                        required:
+                        - deleted
+                        - inserted
+                        - updated
+                        type: object
+                      target:
+                        description: Where and as whom it runs.
+                        properties:
+                          account:
+                            description: The account's locator.
+                            type: string
+                          accountRef:
+                            description: The RemoteAccount.
+                            properties:
+                              name:
+                                description: The object's name.
+                                type: string
+                              namespace:
+                                description: The object's namespace.
+                                type: string
+                            required:
+                            - name
+                            - namespace
+                            type: object
+                          database:
+                            description: The database asked for.
+                            nullable: true
+                            type: string
+                          role:
+                            description: The role asked for.
+                            nullable: true
+                            type: string
+                          schema:
+                            description: The schema asked for.
+                            nullable: true
+                            type: string
+                          url:
+                            description: Its address at the time.
+                            type: string
+                          user:
+                            description: The Snowflake user.
+                            type: string
+                          warehouse:
+                            description: The warehouse asked for.
+                            nullable: true
+                            type: string
+                        required:
+                        - account
+                        - accountRef
+                        - url
+                        - user
+                        type: object
+                      token:
+                        description: The `run` annotation when it started.
+                        nullable: true
+                        type: string
+                      tokenNow:
+                        description: The `run-now` annotation when it started.
+                        nullable: true
+                        type: string
+                      trigger:
+                        description: What asked for the run.
+                        enum:
+                        - Created
+                        - Changed
+                        - Corrected
+                        - Requested
+                        - Schedule
+                        - Drift
+                        - Retry
+                        - Delete
+                        type: string
+                    required:
+                    - digest
+                    - id
+                    - number
+                    - startedAt
+                    - target
+                    - trigger
+                    type: object
+                  runId:
+                    description: >-
+                      The id of the last run that succeeded. It is of earlier content if `by` is not
+                      `Run`.
+                    nullable: true
+                    type: string
+                  target:
+                    description: Where the content counts as applied, if `by` is not `Run`.
+                    nullable: true
+                    properties:
+                      account:
+                        description: The account's locator.
+                        type: string
+                      accountRef:
+                        description: The RemoteAccount.
+                        properties:
+                          name:
+                            description: The object's name.
+                            type: string
+                          namespace:
+                            description: The object's namespace.
+                            type: string
+                        required:
+                        - name
+                        - namespace
+                        type: object
+                      database:
+                        description: The database asked for.
+                        nullable: true
+                        type: string
+                      role:
+                        description: The role asked for.
+                        nullable: true
+                        type: string
+                      schema:
+                        description: The schema asked for.
+                        nullable: true
+                        type: string
+                      url:
+                        description: Its address at the time.
+                        type: string
+                      user:
+                        description: The Snowflake user.
+                        type: string
+                      warehouse:
+                        description: The warehouse asked for.
+                        nullable: true
+                        type: string
+                    required:
+                    - account
+                    - accountRef
+                    - url
+                    - user
+                    type: object
+                  unlessHeld:
+                    description: Whether `unless` has held for this content, so that its not holding is drift.
+                    type: boolean
+                required:
+                - by
+                - digest
+                type: object
               approvalDigest:
                 description: The value for the `approve` annotation. Present only where approval is needed.
                 nullable: true
@@ -692,6 +1056,9 @@ spec:
                 items:
                   description: One attempt to run the SQL. It is written here before anything is sent.
                   properties:
+                    atomic:
+                      description: Whether its SQL is known to commit all of its work or none.
+                      type: boolean
                     cancelRequested:
                       description: Whether the `cancel` annotation asked it to stop.
                       type: boolean
@@ -758,6 +1125,10 @@ spec:
                       format: uint64
                       minimum: 0.0
                       type: integer
+                    onDelete:
+                      description: A hash of `onDelete` when it started. A success moves it to `status.applied`.
+                      nullable: true
+                      type: string
                     outcome:
                       description: How a run ended.
                       enum:
@@ -974,6 +1345,10 @@ spec:
                 description: The digest that has had its run, successful or not.
                 nullable: true
                 type: string
+              lastHandledAdopt:
+                description: The value of the `adopt` annotation, once it has been acted on.
+                nullable: true
+                type: string
               lastHandledRun:
                 description: The last value of the `run` annotation that was acted on.
                 nullable: true
@@ -984,6 +1359,11 @@ spec:
                 type: string
               lastScheduleTime:
                 description: The latest slot that was acted on.
+                format: date-time
+                nullable: true
+                type: string
+              lastSkippedTime:
+                description: The latest slot that was skipped for `startingDeadline`.
                 format: date-time
                 nullable: true
                 type: string
@@ -1003,6 +1383,29 @@ spec:
                   has seen it.
                 format: int64
                 type: integer
+              partial:
+                description: >-
+                  The latest run that may have committed part of its work, until a success or an
+                  adoption.
+                nullable: true
+                properties:
+                  digest:
+                    description: The digest of what it ran.
+                    type: string
+                  handle:
+                    description: Snowflake's query id, under which the query history shows what it did.
+                    nullable: true
+                    type: string
+                  onDelete:
+                    description: Whether it was a run of `onDelete`.
+                    type: boolean
+                  runId:
+                    description: The run's id.
+                    type: string
+                required:
+                - digest
+                - runId
+                type: object
               phase:
                 description: A statement's state in one word.
                 enum:
@@ -1022,7 +1425,9 @@ spec:
                   this name.
                 type: boolean
               result:
-                description: What `run` returned. For a script, its last statement other than COMMIT.
+                description: |-
+                  What the applied run returned, unless a later one is under way or has failed. For a script,
+                  its last statement other than COMMIT.
                 nullable: true
                 properties:
                   columns:
@@ -1067,6 +1472,9 @@ spec:
                 description: The run under way, or else the last one.
                 nullable: true
                 properties:
+                  atomic:
+                    description: Whether its SQL is known to commit all of its work or none.
+                    type: boolean
                   cancelRequested:
                     description: Whether the `cancel` annotation asked it to stop.
                     type: boolean
@@ -1133,6 +1541,10 @@ spec:
                     format: uint64
                     minimum: 0.0
                     type: integer
+                  onDelete:
+                    description: A hash of `onDelete` when it started. A success moves it to `status.applied`.
+                    nullable: true
+                    type: string
                   outcome:
                     description: How a run ended.
                     enum:

@@ -12,7 +12,7 @@ const RECONCILING: &str = "SecretNotFound SecretNotAllowed InvalidCredential Tok
     LedgerUnavailable Deleting";
 const STALLED: &str = "InvalidSpec HostNotAllowed NotAllowed SqlError TimedOut Cancelled \
     ExpectationFailed OutcomeUnknown Modified NotConverged DependencyCycle InputUnavailable \
-    OutputTooLarge OutputConflict ResultExpired";
+    OutputTooLarge OutputConflict ResultExpired PartlyApplied Restored AdoptionMismatch";
 const PHASES: &str =
     "Pending AwaitingApproval Scheduled Running Succeeded Failed Cancelled Unknown";
 

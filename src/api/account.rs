@@ -164,6 +164,9 @@ pub struct RemoteAccountStatus {
     /// Who is signed in, as the account reports it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub identity: Option<Identity>,
+    /// The locator and address of the last sign-in that worked, to notice when they change.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_account: Option<String>,
     /// What was presented to the account. Never the token itself.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub credential: Option<CredentialStatus>,
@@ -176,6 +179,7 @@ impl Default for RemoteAccountStatus {
             conditions: Vec::new(),
             url: None,
             identity: None,
+            last_account: None,
             credential: None,
         }
     }

@@ -5,6 +5,7 @@
 #![warn(missing_docs)]
 
 mod account;
+mod applied;
 mod auth;
 mod condition;
 mod duration;
@@ -17,6 +18,7 @@ mod status;
 mod value;
 
 pub use account::*;
+pub use applied::*;
 pub use auth::*;
 pub use condition::*;
 pub use duration::*;

@@ -37,6 +37,12 @@ pub struct Run {
     /// `Input` if it used a Secret and `Output` if it writes to one. Either hides its rows.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub secrecy: Option<Secrecy>,
+    /// Whether its SQL is known to commit all of its work or none.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub atomic: bool,
+    /// A hash of `onDelete` when it started. A success moves it to `status.applied`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub on_delete: Option<String>,
     /// Where and as whom it runs.
     pub target: Target,
     /// The latest permission to send it.

@@ -5,7 +5,7 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Run, Target, is_default};
+use super::{Applied, Outcome, PartialRun, Run, Target, Trigger, is_default};
 
 /// What has run, what came of it, and what happens next.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -23,6 +23,12 @@ pub struct RemoteStatementStatus {
     /// The digest of what the spec does as it stands. Absent while an input is missing.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub digest: Option<String>,
+    /// What counts as applied. The statement is Ready only while that is its present content.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub applied: Option<Applied>,
+    /// The latest run that may have committed part of its work, until a success or an adoption.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub partial: Option<PartialRun>,
     /// The digest of the last run that Snowflake called a success, or the one adopted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_applied_digest: Option<String>,
@@ -47,12 +53,18 @@ pub struct RemoteStatementStatus {
     /// The last value of the `run-now` annotation that was acted on.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_handled_run_now: Option<String>,
+    /// The value of the `adopt` annotation, once it has been acted on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_handled_adopt: Option<String>,
     /// The schedule in force, and since when.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub schedule: Option<ScheduleStatus>,
     /// The latest slot that was acted on.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_schedule_time: Option<Timestamp>,
+    /// The latest slot that was skipped for `startingDeadline`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_skipped_time: Option<Timestamp>,
     /// When the next slot or retry is due.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub next_run_at: Option<Timestamp>,
@@ -66,12 +78,30 @@ pub struct RemoteStatementStatus {
     /// The run under way, or else the last one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub run: Option<Run>,
-    /// What `run` returned. For a script, its last statement other than COMMIT.
+    /// What the applied run returned, unless a later one is under way or has failed. For a script,
+    /// its last statement other than COMMIT.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub result: Option<StatementResult>,
     /// The five runs before `run`, the latest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub history: Vec<Run>,
+}
+
+impl RemoteStatementStatus {
+    /// The last run that succeeded, unless `onDelete` has undone it.
+    pub fn applied_run(&self) -> Option<&Run> {
+        let kept = self.applied.as_ref().and_then(|applied| applied.run.as_deref());
+        kept.or(self.run.as_ref().filter(|run| is_applied(run)))
+    }
+
+    pub(crate) fn applied_run_mut(&mut self) -> Option<&mut Run> {
+        let kept = self.applied.as_mut().and_then(|applied| applied.run.as_deref_mut());
+        kept.or(self.run.as_mut().filter(|run| is_applied(run)))
+    }
+}
+
+fn is_applied(run: &Run) -> bool {
+    run.ended(Outcome::Succeeded) && run.trigger != Trigger::Delete
 }
 
 /// A statement's state in one word.

@@ -27,7 +27,7 @@ pub async fn run(Args { name, output }: Args, cluster: &Cluster) -> Result<()> {
         let why = State::of(&status.conditions).map(|state| wait::describe(&state));
         bail!("{name} has no result. {}", why.as_deref().unwrap_or("It has not run yet."));
     };
-    let run = status.run.unwrap_or_default();
+    let run = status.applied_run().cloned().unwrap_or_default();
     match (run.secrecy, &spec.results.to_secret) {
         (Some(_), Some(secret)) => {
             bail!("{name} shows no rows: they are in Secret {}", secret.name)

@@ -10,12 +10,14 @@
 //! | What happens after a lost reply? | `statement/run/mod.rs` |
 //! | What makes a dependency met? | `statement/gate/dependencies.rs` |
 //! | When is `onDelete` skipped? | `statement/delete.rs` |
+//! | What counts as applied? | `statement/record.rs` |
 //! | What counts as a change? | `spec/content.rs` |
 //! | What becomes of a result? | `result/` |
 //! | When is an account Ready? | `account/mod.rs` |
 
 pub mod account;
 mod action;
+mod applied;
 pub mod result;
 pub mod spec;
 mod statement;

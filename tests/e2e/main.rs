@@ -6,6 +6,7 @@ mod account_fields;
 mod account_refusals;
 mod account_states;
 mod addresses;
+mod applied;
 mod approval;
 mod bad_input;
 mod cancel;

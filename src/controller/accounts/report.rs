@@ -37,7 +37,9 @@ pub async fn write(
             WriteResult { stored: true, outdated: None }
         }
         Ok(_) => {
-            let was = State::of(&stored_status(&object).conditions);
+            let before = stored_status(&object);
+            warn_of_another_account(&shared, &object, &before, &status);
+            let was = State::of(&before.conditions);
             if let Some(state) =
                 State::of(&status.conditions).filter(|now| was.as_ref() != Some(now))
             {
@@ -53,6 +55,30 @@ pub async fn write(
             sleep(PAUSE_AFTER_ERROR).await;
             WriteResult { stored: false, outdated: None }
         }
+    }
+}
+
+/// Statements count as applied wherever their RemoteAccount leads, which a person should know.
+fn warn_of_another_account(
+    shared: &Shared,
+    object: &Raw<RemoteAccount>,
+    before: &RemoteAccountStatus,
+    after: &RemoteAccountStatus,
+) {
+    if let (Some(old), Some(new)) = (&before.last_account, &after.last_account)
+        && old != new
+    {
+        let message = format!(
+            "It now signs in to {new}, and no longer to {old}. Statements that were applied there \
+             are not run again. If this is another account, give a run token to each one that should run."
+        );
+        tracing::warn!("{message}");
+        shared.events.publish(
+            object.object_ref(&()),
+            EventType::Warning,
+            "AccountChanged",
+            message,
+        );
     }
 }
 

@@ -15,7 +15,7 @@ use serde::Serialize;
 
 use super::{Statements, pass::Pass};
 use crate::{
-    api::{ObjectKey, Outcome, keys},
+    api::{ObjectKey, keys},
     controller::{
         requests::with_deadline,
         sources::{SourceKind, SourceMeta},
@@ -28,8 +28,10 @@ impl Statements {
     pub(super) async fn output_state(&self, pass: &Pass<'_>) -> OutputState {
         let statement = &pass.decoded.statement;
         let saw_success = pass.local.lock().memory.saw_success();
-        let run = statement.status.as_ref().and_then(|status| status.run.as_ref());
-        let run = run.filter(|run| saw_success || run.ended(Outcome::Succeeded));
+        let run = statement.status.as_ref().and_then(|status| match &status.run {
+            Some(run) if run.is_under_way() => saw_success.then_some(run),
+            _ => status.applied_run(),
+        });
         let Some(output) = run.and_then(|run| ResultRequest::new(&statement.spec, run).destination)
         else {
             return OutputState::Absent;

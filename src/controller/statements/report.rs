@@ -45,6 +45,13 @@ pub fn written(
             parts.metrics.recovered(recovery);
         }
     }
+    if let Some(slot) = after.last_skipped_time
+        && before.is_none_or(|before| before.last_skipped_time != Some(slot))
+    {
+        let note =
+            format!("The slot of {slot} was skipped: it could not start within startingDeadline.");
+        log_and_publish(parts, statement, true, "SlotSkipped", note);
+    }
     let earlier_reason =
         before.and_then(|before| State::of(&before.conditions)).map(|it| it.reason);
     let is_news =

@@ -6,7 +6,7 @@ use kube::{ResourceExt, api::ObjectMeta};
 use serde_json::value::RawValue;
 
 use crate::{
-    api::{Outcome, Reason, RemoteStatement, RemoteStatementStatus, Run, State, StatementResult},
+    api::{Outcome, Reason, RemoteStatement, RemoteStatementStatus, Run, State},
     controller::raw::Raw,
     plan,
 };
@@ -100,11 +100,12 @@ impl Decoded {
     pub fn summary(&self) -> Summary {
         let Some(status) = &self.statement.status else { return Summary::default() };
         let run = status.run.as_ref();
-        let delivery = run.and_then(|run| run.delivery.as_ref()).map(|it| &it.settings);
+        let applied = status.applied_run();
+        let delivery = applied.and_then(|run| run.delivery.as_ref()).map(|it| &it.settings);
         let result = (
             self.statement.uid(),
             &status.digest,
-            run.map(|run| (run.number, run.finished_at)),
+            [run, applied].map(|run| run.map(|run| (run.number, run.finished_at))),
             delivery,
         );
         Summary {
@@ -123,11 +124,12 @@ fn trim(status: &RemoteStatementStatus) -> Option<Box<RawValue>> {
     if status.run.as_ref().is_some_and(Run::is_under_way) {
         return None;
     }
-    let result = status
-        .result
-        .as_ref()
-        .map(|it| StatementResult { row_count: it.row_count, ..Default::default() });
-    let mut status = RemoteStatementStatus { result, ..status.clone() };
+    let mut status = status.clone();
+    let kept = status.applied.as_mut().and_then(|applied| applied.result.as_mut());
+    for result in status.result.iter_mut().chain(kept) {
+        result.columns.clear();
+        result.rows.clear();
+    }
     status.history.clear();
     serde_json::value::to_raw_value(&status).ok()
 }

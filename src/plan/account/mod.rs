@@ -147,9 +147,15 @@ impl CheckResult {
             method: auth::method_name(&spec.auth).to_owned(),
             ..CredentialStatus::default()
         };
+        let url = spec.and_then(|spec| Some(address(spec).ok()?.origin().to_owned()));
+        let last_account = match (&self.identity, &url) {
+            (Some(identity), Some(url)) => Some(format!("{} at {url}", identity.account)),
+            _ => stored.last_account.clone(),
+        };
         let found = RemoteAccountStatus {
-            url: spec.and_then(|spec| Some(address(spec).ok()?.origin().to_owned())),
+            url,
             identity: self.identity.clone(),
+            last_account,
             credential: credential.or_else(|| spec.map(method_alone)),
             ..RemoteAccountStatus::default()
         };

@@ -104,7 +104,7 @@ impl ResultCollector {
             _ => return None,
         };
         let message = format!(
-            "The result should be {}, but {found}. Mend the data, then run it again.",
+            "The result should be {}, but {found}. Fix the data, then run it again.",
             expect.stored_text()
         );
         Some(Reason::ExpectationFailed.because(message))

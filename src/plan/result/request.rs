@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::{
-    api::{Expect, Output, RemoteStatementSpec, Run, Secrecy, Trigger},
+    api::{Delivery, Expect, Output, Reason, RemoteStatementSpec, Run, Secrecy, Trigger},
     plan::stored_text::StoredText,
 };
 
@@ -70,14 +70,41 @@ impl ResultRequest {
         }
     }
 
-    pub(in crate::plan) fn shows_rows(&self) -> bool {
+    pub(super) fn shows_rows(&self) -> bool {
         self.secrecy.is_none() && self.max_rows > 0
     }
 
-    /// Whether it asks only for rows in status, and for as many as `earlier` settings did.
-    pub(in crate::plan) fn needs_no_more_than(&self, earlier: Option<&str>) -> bool {
-        let only_rows = self.expect.is_none() && self.destination.is_none() && !self.withheld;
-        only_rows && earlier.is_none_or(|it| max_rows_of(it) == Some(self.max_rows))
+    /// How many rows status may show.
+    pub(in crate::plan) fn rows_shown(&self) -> usize {
+        if self.shows_rows() { self.max_rows } else { 0 }
+    }
+
+    /// What an earlier reading gives for this request, if it asks nothing more of the result.
+    pub(in crate::plan) fn narrow(
+        &self,
+        earlier: &Delivery,
+        has_all_rows: bool,
+    ) -> Option<Delivery> {
+        let mut asked = self.settings.split(' ').skip(1);
+        let asks_the_same = asked.all(|part| earlier.settings.split(' ').any(|it| it == part));
+        let has_the_rows = has_all_rows
+            || max_rows_of(&earlier.settings).is_none_or(|kept| self.rows_shown() <= kept);
+        if !asks_the_same || !has_the_rows {
+            return None;
+        }
+        let verdict_stands = match earlier.reason.as_deref().and_then(Reason::parse) {
+            Some(Reason::ExpectationFailed) => self.expect.is_some(),
+            // A fault of the output hides what `expect` would have said.
+            Some(_) if self.expect.is_some() && !self.withheld => return None,
+            Some(_) => self.withheld,
+            None => false,
+        };
+        let mut narrowed = Delivery { settings: self.settings.clone(), ..earlier.clone() };
+        if !verdict_stands {
+            narrowed.reason = None;
+            narrowed.message = None;
+        }
+        Some(narrowed)
     }
 }
 

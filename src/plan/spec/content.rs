@@ -24,6 +24,10 @@ pub struct Content {
     pub(in crate::plan) bindings: Vec<Binding>,
     pub(in crate::plan) unless_sql: Option<String>,
     pub(in crate::plan) on_delete_sql: Option<String>,
+    /// Stands for `onDelete` with its variables filled in.
+    pub(in crate::plan) on_delete_hash: Option<String>,
+    /// What the digest covers beside the account.
+    fields: Fields,
     /// Each Secret that went in, and the hosts that it is pinned to.
     pub(in crate::plan) secrets: BTreeMap<String, Option<String>>,
     pub(in crate::plan) session: SessionSettings,
@@ -44,23 +48,23 @@ impl Content {
         inputs: &Inputs,
     ) -> Result<Self, State> {
         let (session, timing) = (SessionSettings::parse(&spec.context)?, Timing::parse(spec)?);
-        let mut compiler = Compiler::new("statement", inputs);
-        let account = spec.account_ref.key(&key.namespace);
-        compiler.digest.text(&account.namespace).text(&account.name);
+        let mut compiler = Compiler::new(inputs);
         let names = &session.context;
-        compiler.digest.optional(names.database.as_deref()).optional(names.schema.as_deref());
+        compiler.fields.optional(names.database.as_deref()).optional(names.schema.as_deref());
         let text = compiler.sql(spec)?;
         let bindings = compiler.bindings(spec)?;
         let literals = compiler.variables(spec.variables.iter())?;
         let render = |field, text: &str| render(field, text, &literals, !spec.variables.is_empty());
         let content = Self {
-            digest: compiler.digest.finish(),
+            digest: compiler.fields.digest_on(&spec.account_ref.key(&key.namespace)),
             sql: render("sql", text)?,
             bindings,
             unless_sql: spec.unless.as_ref().map(|it| render("unless.sql", &it.sql)).transpose()?,
             on_delete_sql: (spec.on_delete.as_ref())
                 .map(|it| render("onDelete.sql", &it.sql))
                 .transpose()?,
+            on_delete_hash: Self::cleanup(spec, inputs).and_then(Result::ok).map(|it| it.hash()),
+            fields: compiler.fields,
             secrets: compiler.secrets,
             session,
             timing,
@@ -77,18 +81,31 @@ impl Content {
             let searched = !spec.variables.is_empty();
             let names = if searched { sql::placeholders(&on_delete.sql) } else { Ok(Vec::new()) };
             let names = names.map_err(|error| invalid(FIELD, error))?;
-            let mut compiler = Compiler::new("onDelete", inputs);
-            compiler.digest.text(&canonical(&on_delete.sql));
+            let mut compiler = Compiler::new(inputs);
+            compiler.fields.text(&canonical(&on_delete.sql));
             let used = spec.variables.iter().filter(|it| names.contains(&it.name.as_str()));
             let literals = compiler.variables(used)?;
             Ok(Self {
-                digest: compiler.digest.finish(),
+                digest: compiler.fields.add_to(&mut Digest::new("onDelete")),
                 sql: render(FIELD, &on_delete.sql, &literals, searched)?,
                 secrets: compiler.secrets,
                 session: SessionSettings::parse(&spec.context)?,
                 ..Self::default()
             })
         })
+    }
+
+    /// The digest that this content would have with another `accountRef`.
+    pub(in crate::plan) fn digest_on(&self, account: &ObjectKey) -> String {
+        self.fields.digest_on(account)
+    }
+
+    /// Stands for the text that would be sent. Only the digest is slow enough to hide a Secret's value.
+    pub(in crate::plan) fn hash(&self) -> String {
+        if self.uses_secret() {
+            return self.digest.clone();
+        }
+        Digest::new("text").text(&canonical(&self.sql)).finish()
     }
 
     pub fn uses_secret(&self) -> bool {
@@ -137,16 +154,52 @@ fn render(
     Ok(rendered)
 }
 
-/// Reads values and adds each to the digest. The order of its fields is a stored format.
+/// What goes into a digest, in order. A Secret's value is here only as its slow hash.
+#[derive(Clone, Default)]
+struct Fields(Vec<Field>);
+
+#[derive(Clone)]
+enum Field {
+    Text(String),
+    Optional(Option<String>),
+}
+
+impl Fields {
+    fn text(&mut self, text: &str) -> &mut Self {
+        self.0.push(Field::Text(text.to_owned()));
+        self
+    }
+
+    fn optional(&mut self, text: Option<&str>) -> &mut Self {
+        self.0.push(Field::Optional(text.map(str::to_owned)));
+        self
+    }
+
+    fn digest_on(&self, account: &ObjectKey) -> String {
+        self.add_to(Digest::new("statement").text(&account.namespace).text(&account.name))
+    }
+
+    fn add_to(&self, digest: &mut Digest) -> String {
+        for field in &self.0 {
+            match field {
+                Field::Text(text) => digest.text(text),
+                Field::Optional(text) => digest.optional(text.as_deref()),
+            };
+        }
+        digest.finish()
+    }
+}
+
+/// Reads values, and notes each for the digest. The order of the fields is a stored format.
 struct Compiler<'a> {
     inputs: &'a Inputs,
-    digest: Digest,
+    fields: Fields,
     secrets: BTreeMap<String, Option<String>>,
 }
 
 impl<'a> Compiler<'a> {
-    fn new(purpose: &str, inputs: &'a Inputs) -> Self {
-        Self { inputs, digest: Digest::new(purpose), secrets: BTreeMap::new() }
+    fn new(inputs: &'a Inputs) -> Self {
+        Self { inputs, fields: Fields::default(), secrets: BTreeMap::new() }
     }
 
     fn sql(&mut self, spec: &'a RemoteStatementSpec) -> Result<&'a str, State> {
@@ -154,15 +207,15 @@ impl<'a> Compiler<'a> {
         let input = source.map(|source| self.input(&source)).transpose()?;
         let text = input.map_or(&spec.sql, |input| &input.text).as_deref().unwrap_or_default();
         match input.and_then(|input| input.secret.as_ref()) {
-            Some(secret) => self.digest.text("secret").text(&secret.hash_as_sql),
-            None => self.digest.text("plain").text(&canonical(text)),
+            Some(secret) => self.fields.text("secret").text(&secret.hash_as_sql),
+            None => self.fields.text("plain").text(&canonical(text)),
         };
         Ok(text)
     }
 
     fn bindings(&mut self, spec: &'a RemoteStatementSpec) -> Result<Vec<Binding>, State> {
         let bindings = spec.bindings.iter().enumerate().map(|(index, binding)| {
-            self.digest.text("binding").text(binding.kind.stored_text());
+            self.fields.text("binding").text(binding.kind.stored_text());
             Binding::new(binding.kind, self.value(&binding.value)?)
                 .map_err(|error| invalid(format_args!("bindings[{index}]"), error))
         });
@@ -175,7 +228,7 @@ impl<'a> Compiler<'a> {
     ) -> Result<BTreeMap<&'a str, Literal>, State> {
         let by_name: BTreeMap<_, _> = variables.map(|it| (it.name.as_str(), it)).collect();
         let literals = by_name.into_iter().map(|(name, variable)| {
-            self.digest.text("variable").text(name).text(variable.kind.stored_text());
+            self.fields.text("variable").text(name).text(variable.kind.stored_text());
             let literal = Literal::new(variable.kind, self.value(&variable.value)?);
             Ok((name, literal.map_err(|error| invalid(format_args!("variable {name}"), error))?))
         });
@@ -187,8 +240,8 @@ impl<'a> Compiler<'a> {
         let input = source.map(|source| self.input(&source)).transpose()?;
         let text = input.map_or(&value.value, |input| &input.text).as_deref();
         match input.and_then(|input| input.secret.as_ref()) {
-            Some(secret) => self.digest.text("secret").text(&secret.hash),
-            None => self.digest.optional(text),
+            Some(secret) => self.fields.text("secret").text(&secret.hash),
+            None => self.fields.optional(text),
         };
         Ok(text)
     }

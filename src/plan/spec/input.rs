@@ -10,6 +10,7 @@ use crate::{
         CellRef, KeyRef, ObjectKey, Outcome, Reason, RemoteStatementSpec, RemoteStatementStatus,
         State, TextSource, ValueSource,
     },
+    plan::applied,
     sql::{self, Name, digest},
 };
 
@@ -66,12 +67,17 @@ impl Input {
     pub fn from_cell(status: &RemoteStatementStatus, cell: &CellRef) -> Result<Self, State> {
         let CellRef { name, column } = cell;
         let unavailable = |why: &str| Reason::InputUnavailable.because(format!("{name} {why}."));
-        let run = status.run.as_ref().filter(|run| Some(&run.digest) == status.digest.as_ref());
-        if run.is_some_and(|run| !run.ended(Outcome::Succeeded) || run.delivery.is_none()) {
+        let digest = status.digest.as_deref().unwrap_or_default();
+        let run = status.applied_run().filter(|run| run.digest == digest);
+        let is_pending = applied::current_run(status, digest).is_some_and(|it| {
+            !it.ended(Outcome::Succeeded) && !applied::is_satisfied(status, digest)
+        });
+        if is_pending || run.is_some_and(|run| run.delivery.is_none()) {
             let message = format!("Waiting for the latest run of {name} to succeed.");
             return Err(Reason::DependencyNotReady.because(message));
         }
-        let Some(result) = run.and(status.result.as_ref()) else {
+        let kept = status.applied.as_ref().and_then(|applied| applied.result.as_ref());
+        let Some(result) = run.and(status.result.as_ref().or(kept)) else {
             return Err(unavailable("has no result in its status. Run it again to get one"));
         };
         let Some(row) = result.rows.first() else {

@@ -7,6 +7,7 @@
 //! | No run of the statement has succeeded, or the object had no finalizer yet | Nothing |
 //! | The namespace is being deleted | A log line and a metric |
 //! | The `abandon` annotation is set | A log line and a metric |
+//! | It was edited along with content that has not succeeded here | `Deleting` says so, and it waits |
 //! | It has not finished by its deadline, whatever it waited for | Those, and a Warning |
 
 use std::time::Duration;
@@ -26,7 +27,7 @@ use crate::{
         Outcome, Reason, RemoteStatement, RemoteStatementSpec, Run, Target, Trigger,
         format_duration, keys,
     },
-    plan::{Action, LeftUndone, Skipped, Step},
+    plan::{Action, Content, LeftUndone, Skipped, Step, applied},
 };
 
 const DEFAULT_DEADLINE: Duration = Duration::from_mins(10);
@@ -82,6 +83,7 @@ impl Planner<'_> {
             return Err(Stop::suspended());
         }
         let content = content.as_ref().map_err(Clone::clone)?;
+        check_is_meant(draft, content)?;
         let admission = gate::admit_cleanup(draft, content, &target)?;
         Err(self.runner.claim(draft, Trigger::Delete, content, &admission))
     }
@@ -106,7 +108,18 @@ fn pending_cleanup<'d>(draft: &'d Draft) -> Option<&'d Target> {
     if is_done || draft.facts.spec.on_delete.is_none() || !draft.facts.has_finalizer() {
         return None;
     }
-    draft.applied_target()
+    applied::succeeded_target(&draft.status)
+}
+
+/// An `onDelete` that was edited along with the content may name what the statement never made.
+fn check_is_meant(draft: &Draft, cleanup: &Content) -> Flow {
+    let meant = draft.status.applied.as_ref().and_then(|applied| applied.on_delete.as_ref());
+    if meant == Some(&cleanup.hash()) {
+        return Ok(());
+    }
+    let message = "onDelete is not sent. It has changed along with content that has not succeeded \
+                   here, so it may name something that this statement never made. Undo that edit.";
+    Err(Reason::Deleting.because(message).into())
 }
 
 /// This object's `onDelete` run, as opposed to that of an earlier one in the ledger.

@@ -12,9 +12,9 @@ use super::{
 use crate::{
     api::{
         Health, Outcome, RemoteStatement, RemoteStatementStatus, Run, RunPolicy, Secrecy, State,
-        Target, Trigger, UnlessState,
+        UnlessState,
     },
-    plan::{Content, World},
+    plan::{Content, World, applied},
 };
 
 pub struct Draft<'a> {
@@ -52,10 +52,7 @@ impl<'a> Draft<'a> {
 
     /// The last run, if it ran the present content and nothing has overtaken it since.
     pub fn current_run(&self, content: &Content) -> Option<&Run> {
-        if self.status.last_attempted_digest.as_ref() != Some(&content.digest) {
-            return None;
-        }
-        self.status.run.as_ref().filter(|run| run.digest == content.digest)
+        applied::current_run(&self.status, &content.digest)
     }
 
     pub fn run_used_secret(&self) -> bool {
@@ -63,7 +60,7 @@ impl<'a> Draft<'a> {
     }
 
     pub fn is_applied(&self, content: &Content) -> bool {
-        self.status.last_applied_digest.as_ref() == Some(&content.digest)
+        self.status.applied.as_ref().is_some_and(|applied| applied.digest == content.digest)
     }
 
     /// Whether a `Once` statement has changed since it succeeded.
@@ -75,16 +72,6 @@ impl<'a> Draft<'a> {
 
     pub fn unless_holds(&self) -> bool {
         self.status.unless == Some(UnlessState::Holds)
-    }
-
-    /// Where the last successful run went, unless `onDelete` has undone it.
-    pub fn applied_target(&self) -> Option<&Target> {
-        match &self.status.run {
-            Some(run) if run.ended(Outcome::Succeeded) && run.trigger != Trigger::Delete => {
-                Some(&run.target)
-            }
-            _ => self.status.last_applied_target.as_ref(),
-        }
     }
 
     /// Now, but after everything in status even if a clock is off, since the ledger sorts by it.
@@ -100,7 +87,8 @@ impl<'a> Draft<'a> {
         let blank = RemoteStatementStatus::default();
         let (old, new) = (self.facts.stored_status().unwrap_or(&blank), &self.status);
         old.run != new.run
-            || old.last_applied_digest != new.last_applied_digest
+            || old.applied != new.applied
+            || old.partial != new.partial
             || old.ledger != new.ledger
             || old.unless != new.unless
             || old.schedule != new.schedule

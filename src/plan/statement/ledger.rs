@@ -8,6 +8,7 @@ use super::{
     effects::Subject,
     flow::{Flow, Stop},
     gate::{self, target},
+    record,
 };
 use crate::{
     api::{self, ObjectKey, Outcome, Reason, Run, SendRecord, Target},
@@ -147,6 +148,7 @@ fn take_over(draft: &mut Draft, snapshot: Snapshot, ledger: &api::Ledger) {
     status.last_schedule_time = snapshot.last_schedule_time;
     status.adopted_at = snapshot.adopted_at;
     status.restored = true;
+    status.applied = None;
     if let Some(run) = &mut status.run {
         run.generation = 0;
         // The start row precedes the send, so one may have followed under a nonce that is lost.
@@ -155,6 +157,7 @@ fn take_over(draft: &mut Draft, snapshot: Snapshot, ledger: &api::Ledger) {
             run.send = Some(SendRecord { count, nonce: "restored".to_owned(), at: run.started_at });
         }
     }
+    record::note_spec(draft);
     draft.status.ledger = latest_event(draft).map(|event| mark(ledger, &event));
 }
 

@@ -10,6 +10,7 @@
 //! | `run` | The never-twice protocol: a run, from its claim to its outcome |
 //! | `trigger` | What asks for a run |
 //! | `ledger` | What the ledger is told, and what is taken from it |
+//! | `record` | What counts as applied |
 //! | `gate` | Whether SQL may go to an account |
 //! | `draft`, `facts`, `effects` | Nothing: the next status, what is given, and timers and calls |
 //!
@@ -26,6 +27,7 @@ mod gate;
 mod ledger;
 mod memory;
 mod preview;
+mod record;
 mod run;
 mod settled;
 mod step;
@@ -84,6 +86,7 @@ impl<'a> Planner<'a> {
     fn new(statement: &'a RemoteStatement, world: &'a World, memory: &'a mut Memory) -> Self {
         let Memory { calls, ledger, unless, runner, waits } = memory;
         let mut draft = Draft::new(statement, world, calls);
+        record::note_spec(&mut draft);
         gate::note_approval_digest(&mut draft);
         trigger::note_spec(&mut draft);
         Self { draft, ledger, unless, runner, waits }
@@ -96,6 +99,7 @@ impl<'a> Planner<'a> {
         let content = self.content()?;
         let draft = &mut self.draft;
         self.ledger.restore(draft, content)?;
+        trigger::note_edits(draft, content)?;
         trigger::adopt(draft, content)?;
         if let Some((trigger, admission)) = trigger::due(draft, self.unless, content)? {
             return Err(self.runner.claim(draft, trigger, content, &admission));
@@ -109,6 +113,7 @@ impl<'a> Planner<'a> {
         run::resolve(&mut self.draft);
         run::refuse_unknown(&self.draft)?;
         let content = self.content()?;
+        trigger::note_edits(&mut self.draft, content)?;
         trigger::adopt(&mut self.draft, content)?;
         if let Some(trigger) = trigger::pending(&self.draft, content) {
             return Ok(self.foresee_run(trigger, content));

@@ -9,47 +9,19 @@ use super::{
     trigger,
 };
 use crate::{
-    api::{Delivery, Outcome, Reason, Run, State, UnlessState, keys},
-    plan::Content,
+    api::{AppliedBy, Delivery, Outcome, PartialRun, Reason, Run, State, UnlessState, keys},
+    plan::{Content, applied},
 };
 
 impl Planner<'_> {
-    /// The first of these that applies.
     pub(super) fn settled_state(&mut self, content: &Content) -> Flow<State> {
         let draft = &mut self.draft;
-        let status = &draft.status;
-        let run = draft.current_run(content);
-        let satisfied = draft.unless_holds() && status.last_attempted_digest == status.digest;
-        if !draft.unless_holds()
-            && let Some(failure) = run.and_then(|run| failure(draft, run))
-        {
-            return Ok(failure);
-        }
-        if draft.is_modified(content) && !satisfied {
-            return Ok(modified(content));
-        }
-        let delivery = delivery::delivered_run(draft, content).and_then(|it| it.delivery.as_ref());
-        if let Some(problem) = delivery.and_then(problem) {
+        if let Some(problem) = problem(draft, content) {
             return Ok(problem);
         }
-        let succeeded = run.is_some_and(|run| run.ended(Outcome::Succeeded));
-        let does_not_hold =
-            content.unless_sql.is_some() && status.unless == Some(UnlessState::DoesNotHold);
-        if succeeded && does_not_hold {
-            return Ok(not_converged());
-        }
-        let applied = draft.is_applied(content);
-        if applied && status.adopted_at.is_some() {
-            return Ok(Reason::Adopted.because("Counted as applied, without running it."));
-        }
-        if applied && status.restored {
-            return Ok(Reason::Adopted.because("The ledger shows that it has already run."));
-        }
-        if satisfied && !succeeded {
-            return Ok(Reason::AlreadySatisfied.because("unless holds, so nothing was run."));
-        }
-        if applied {
-            return Ok(Reason::Succeeded.because("The SQL ran."));
+        if let Some(state) = applied_state(draft, content) {
+            gate::wait_for_cleanup_approval(draft, content)?;
+            return Ok(state);
         }
         if draft.facts.spec.schedule.is_none() {
             return Ok(not_converged());
@@ -65,42 +37,100 @@ impl Planner<'_> {
     }
 }
 
-fn failure(draft: &Draft, run: &Run) -> Option<State> {
-    let error = error_of(run);
-    let again = || format!("Set the annotation {} to a new value to run it again.", keys::RUN_NOW);
-    Some(match run.outcome? {
-        Outcome::Failed if trigger::has_retries_left(draft.facts.spec, run) => {
-            Reason::Retrying.because(format!("Retry {} is to come, after {error}", run.retries + 1))
+/// The first reason that the statement is not Ready.
+fn problem(draft: &Draft, content: &Content) -> Option<State> {
+    let status = &draft.status;
+    if let Some(run) = applied::failed_run(status, &content.digest) {
+        return Some(failure(draft, run));
+    }
+    if draft.is_modified(content) {
+        return Some(modified(content));
+    }
+    if applied::is_partly_applied(status, &content.digest) {
+        return status.partial.as_ref().map(|partial| partly_applied(partial, content));
+    }
+    let delivery = delivery::delivered_run(draft, content).and_then(|run| run.delivery.as_ref());
+    if let Some(Delivery { reason: Some(reason), message: Some(message), .. }) = delivery {
+        return Some(Reason::parse(reason)?.because(message));
+    }
+    let ran = status.applied.as_ref().is_some_and(|applied| applied.by == AppliedBy::Run);
+    if ran && draft.is_applied(content) && status.unless == Some(UnlessState::DoesNotHold) {
+        return Some(not_converged());
+    }
+    None
+}
+
+/// How the present content came to be applied, if it is.
+fn applied_state(draft: &Draft, content: &Content) -> Option<State> {
+    let applied = draft.status.applied.as_ref().filter(|it| it.digest == content.digest)?;
+    let satisfied = || Reason::AlreadySatisfied.because("spec.unless holds, so nothing was run.");
+    let has_failed_since =
+        draft.current_run(content).is_some_and(|it| !it.ended(Outcome::Succeeded));
+    Some(match applied.by {
+        AppliedBy::Adoption => Reason::Adopted.because("Counted as applied, without running it."),
+        AppliedBy::Unless if draft.unless_holds() => satisfied(),
+        AppliedBy::Unless => return None,
+        AppliedBy::Run if draft.status.restored => {
+            Reason::Adopted.because("The ledger shows that it has already run.")
         }
-        Outcome::Failed => {
-            Reason::SqlError.because(format!("{error} | Correct the statement, or: {}", again()))
-        }
-        Outcome::TimedOut => {
-            Reason::TimedOut.because(format!("{error} | Raise timeout, or: {}", again()))
-        }
-        Outcome::NotSent if !run.cancel_requested => return None,
-        Outcome::Cancelled | Outcome::NotSent => {
-            Reason::Cancelled.because(format!("Run {} was cancelled. {}", run.id, again()))
-        }
-        Outcome::Succeeded | Outcome::Unknown => return None,
+        AppliedBy::Run if has_failed_since && draft.unless_holds() => satisfied(),
+        AppliedBy::Run => Reason::Succeeded.because("The SQL ran."),
     })
+}
+
+fn failure(draft: &Draft, run: &Run) -> State {
+    let error = error_of(run);
+    let again = format!("set the annotation {} to a new value", keys::RUN_NOW);
+    if trigger::has_retries_left(draft.facts.spec, run) {
+        let message = format!("Retry {} is to come, after {error}", run.retries + 1);
+        return Reason::Retrying.because(message);
+    }
+    let is_partial = draft.status.partial.is_some();
+    let caution = if is_partial { " Part of its work may have been committed." } else { "" };
+    if run.ended(Outcome::Failed) {
+        return Reason::SqlError.because(format!(
+            "{error} |{caution} Correct the statement, or {again} to run it as it is."
+        ));
+    }
+    if run.ended(Outcome::TimedOut) {
+        // After partial work a longer timeout starts no run.
+        let advice = if is_partial {
+            format!("To run it again, {again}.")
+        } else {
+            format!("Raise spec.timeout, or {again} to run it as it is.")
+        };
+        return Reason::TimedOut.because(format!("{error} |{caution} {advice}"));
+    }
+    Reason::Cancelled
+        .because(format!("Run {} was cancelled.{caution} To run it again, {again}.", run.id))
 }
 
 fn modified(content: &Content) -> State {
     Reason::Modified.because(format!(
-        "This statement runs once, and has changed since it succeeded. Undo the edit and put \
-         new SQL in a new statement, or accept it unrun with the annotation {}={}",
+        "This statement runs once, and has changed since it succeeded. Undo the edit and put new \
+         SQL in a new statement, or accept the edit without running it with the annotation {}={}",
         keys::ADOPT,
         content.digest
     ))
 }
 
-fn problem(delivery: &Delivery) -> Option<State> {
-    Some(Reason::parse(delivery.reason.as_ref()?)?.because(delivery.message.clone()?))
+fn partly_applied(partial: &PartialRun, content: &Content) -> State {
+    let what = if partial.on_delete { "onDelete" } else { "SQL" };
+    let query = partial.handle.as_ref().map(|handle| format!(" (query id {handle})"));
+    Reason::PartlyApplied.because(format!(
+        "This content was applied, but run {}{} has failed since, and may have committed the \
+         statements of its {what} that came before the failure. Set the annotation {} to a new \
+         value to run this content again, or accept things as they are with the annotation {}={}",
+        partial.run_id,
+        query.unwrap_or_default(),
+        keys::RUN_NOW,
+        keys::ADOPT,
+        content.digest
+    ))
 }
 
 fn not_converged() -> State {
     Reason::NotConverged.because(
-        "unless does not hold, although the SQL has had its turn. Make unless ask for what the SQL does.",
+        "The SQL ran, but spec.unless does not hold. Make spec.unless ask for what the SQL does.",
     )
 }

@@ -93,7 +93,9 @@ fn the_start_row_is_pinned() {
     assert_eq!((&*row.run_id, &*row.event, &*row.digest), (RUN_ID, "start", DIGEST));
     assert_eq!(row.position, "2026-10-09T12:00:00.000Z/0-start");
     let state: Value = serde_json::from_str(&row.state).unwrap();
-    assert_eq!(state, json!({"run": started_run(), "lastAttemptedDigest": DIGEST}));
+    let mut run = started_run();
+    run["atomic"] = json!(true);
+    assert_eq!(state, json!({"run": run, "lastAttemptedDigest": DIGEST}));
 }
 
 #[test]

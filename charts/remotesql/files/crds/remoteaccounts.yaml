@@ -749,6 +749,12 @@ spec:
                     description: "`CURRENT_USER()`."
                     type: string
                 type: object
+              lastAccount:
+                description: >-
+                  The locator and address of the last sign-in that worked, to notice when they
+                  change.
+                nullable: true
+                type: string
               observedGeneration:
                 default: -1
                 description: >-

@@ -4,10 +4,13 @@ use super::check_access;
 use crate::{
     api::{Approval, Reason, keys},
     plan::{
-        AccountView, Content,
+        AccountView, Content, applied,
         statement::{draft::Draft, flow::Flow},
     },
-    sql::digest::{Digest, canonical},
+    sql::{
+        self,
+        digest::{Digest, canonical},
+    },
 };
 
 /// Shows in status what would have to be approved, whether or not a run is due.
@@ -20,6 +23,22 @@ pub fn note_approval_digest(draft: &mut Draft) {
     {
         draft.status.approval_digest = approval_digest(draft, account, content);
     }
+}
+
+/// Asks now for the approval that `onDelete` will need, since at deletion nobody may be watching.
+pub fn wait_for_cleanup_approval(draft: &mut Draft, content: &Content) -> Flow {
+    let account = draft.facts.account(&draft.facts.account_key());
+    let (Some(account), Some(on_delete)) = (account, &content.on_delete_sql) else { return Ok(()) };
+    let would_run = applied::succeeded_target(&draft.status).is_some()
+        && draft.facts.reason_to_skip().is_none()
+        && !draft.facts.spec.suspend;
+    if draft.status.approval_digest.is_none() || !would_run {
+        return Ok(());
+    }
+    if account.spec.approval == Approval::Destructive && sql::removes_nothing(on_delete) {
+        return Ok(());
+    }
+    wait(draft, account, content)
 }
 
 pub(super) fn wait(draft: &mut Draft, account: &AccountView, content: &Content) -> Flow {

@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use crate::{
     api::{
-        Outcome, Reason, RemoteStatement, RemoteStatementSpec, RemoteStatementStatus, Run, State,
-        UnlessState,
+        AppliedBy, Outcome, Reason, RemoteStatement, RemoteStatementSpec, RemoteStatementStatus,
+        Run, State, UnlessState,
     },
     plan::{
-        Dependencies, ResultRequest,
+        Dependencies, ResultRequest, applied,
         statement::{
             facts::Facts,
             flow::{Flow, Stop, WriteWhen},
@@ -28,22 +28,32 @@ pub fn is_met(statement: &RemoteStatement) -> bool {
         return false;
     }
     let Some(digest) = &status.digest else { return false };
-    let satisfied = status.unless == Some(UnlessState::Holds)
-        && status.last_attempted_digest.as_ref() == Some(digest);
-    if status.last_applied_digest.as_ref() != Some(digest) && !satisfied {
+    let Some(record) = applied::record(spec, status).filter(|it| it.digest == *digest) else {
+        return false;
+    };
+    if applied::is_partly_applied(status, digest) {
         return false;
     }
-    let Some(run) = status.run.as_ref().filter(|run| run.digest == *digest) else { return true };
-    let has_no_result = run.delivery.is_none() && (satisfied || status.adopted_at.is_some());
-    has_no_result || is_delivered(spec, status, run)
+    let has_output = spec.results.to_secret.is_some() || spec.results.to_config_map.is_some();
+    if record.by == AppliedBy::Unless {
+        // What follows usually reads the output, and only a run can write that.
+        let lacks_output = has_output && record.run_id.is_none();
+        return status.unless == Some(UnlessState::Holds) && !lacks_output;
+    }
+    // A check that is being run again has not passed yet.
+    let is_rechecking = applied::current_run(status, digest).is_some_and(|run| {
+        !run.ended(Outcome::Succeeded) && !applied::is_satisfied(status, digest)
+    });
+    if spec.expect.is_some() && is_rechecking {
+        return false;
+    }
+    match status.applied_run().filter(|run| run.digest == *digest) {
+        Some(run) if has_output || spec.expect.is_some() => is_delivered(spec, status, run),
+        _ => true,
+    }
 }
 
 fn is_delivered(spec: &RemoteStatementSpec, status: &RemoteStatementStatus, run: &Run) -> bool {
-    let has_output = spec.results.to_secret.is_some() || spec.results.to_config_map.is_some();
-    // A check that is being run again has not passed yet, but the last output stays until a success.
-    if spec.expect.is_none() && !(has_output && run.ended(Outcome::Succeeded)) {
-        return true;
-    }
     let is_lost = State::of(&status.conditions)
         .is_some_and(|it| matches!(it.reason, Reason::OutputConflict | Reason::ResultExpired));
     let settings = ResultRequest::new(spec, run).settings;

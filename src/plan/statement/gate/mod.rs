@@ -8,12 +8,12 @@ pub mod target;
 use std::time::Duration;
 
 pub use access::check_access;
-pub use approval::note_approval_digest;
+pub use approval::{note_approval_digest, wait_for_cleanup_approval};
 
 use super::{draft::Draft, flow::Flow};
 use crate::{
     api::{Identity, ObjectKey, Reason, State, Target},
-    plan::{AccountView, Content, spec::settings::SessionSettings},
+    plan::{AccountView, Content},
     snowflake::Context,
 };
 
@@ -72,11 +72,22 @@ pub fn admit_cleanup(draft: &mut Draft, content: &Content, applied: &Target) -> 
 fn admit_to(draft: &mut Draft, key: ObjectKey, content: &Content) -> Flow<Admission> {
     let account = open_account(draft, &key, content)?;
     approval::wait(draft, account, content)?;
+    let target = target_on(key, account, content)?;
+    access::check_pinned_secrets(content, &target.url)?;
+    Ok(Admission { target, timeout: account.session_for(content).timeout })
+}
+
+/// Where the content would go on the account in the spec. This admits nothing.
+pub fn locate(draft: &mut Draft, content: &Content) -> Flow<Target> {
+    let key = draft.facts.account_key();
+    let account = open_account(draft, &key, content)?;
+    Ok(target_on(key, account, content)?)
+}
+
+fn target_on(key: ObjectKey, account: &AccountView, content: &Content) -> Result<Target, State> {
     let (url, identity) = signed_in(&key, account)?;
-    access::check_pinned_secrets(content, url)?;
-    let SessionSettings { context, timeout } = account.session_for(content);
-    let Context { role, warehouse, database, schema } = context;
-    let target = Target {
+    let Context { role, warehouse, database, schema } = account.session_for(content).context;
+    Ok(Target {
         account_ref: key,
         url: url.to_owned(),
         account: identity.account.clone(),
@@ -85,8 +96,7 @@ fn admit_to(draft: &mut Draft, key: ObjectKey, content: &Content) -> Flow<Admiss
         warehouse,
         database,
         schema,
-    };
-    Ok(Admission { target, timeout })
+    })
 }
 
 /// The account, if it exists and lets this statement in.

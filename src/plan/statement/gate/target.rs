@@ -1,5 +1,7 @@
 //! Whether a RemoteAccount still leads to the account and user that a run went to.
 
+use url::Url;
+
 use crate::{
     api::{Identity, ObjectKey, State, Target},
     plan::{AccountView, statement::facts::Facts},
@@ -32,6 +34,13 @@ pub fn check(facts: &Facts, target: &Target) -> TargetCheck {
 
 pub fn is_target(identity: &Identity, target: &Target) -> bool {
     identity.account == target.account && identity.user == target.user
+}
+
+/// Whether the target is on the account with this address and locator, as whichever user. An
+/// account has several host names, but another port is another server.
+pub fn is_on(target: &Target, url: &str, locator: &str) -> bool {
+    let port = |url: &str| Url::parse(url).ok().and_then(|url| url.port_or_known_default());
+    target.account == locator && (target.url == url || port(&target.url) == port(url))
 }
 
 pub fn context_of(target: &Target) -> Context {

@@ -13,11 +13,11 @@ use crate::{
             draft::Draft,
             flow::{Flow, Stop},
             gate::Admission,
-            trigger,
+            record, trigger,
         },
         time::back_off,
     },
-    sql::digest::Digest,
+    sql::{self, digest::Digest},
 };
 
 const HISTORY_LENGTH: usize = 5;
@@ -123,6 +123,8 @@ fn new_run(draft: &Draft, trigger: Trigger, content: &Content, target: &Target) 
         retries,
         refusals: unsent.map_or(0, |run| run.refusals + 1),
         secrecy,
+        atomic: sql::is_atomic(&content.sql),
+        on_delete: content.on_delete_hash.clone(),
         target: target.clone(),
         started_at: draft.next_moment(),
         ..Run::default()
@@ -130,9 +132,8 @@ fn new_run(draft: &Draft, trigger: Trigger, content: &Content, target: &Target) 
 }
 
 fn replace_run(draft: &mut Draft, run: Run) {
-    draft.status.last_applied_target = draft.applied_target().cloned();
     let status = &mut draft.status;
-    status.result = None;
+    record::note_start(status, &run);
     status.unless = None;
     status.adopted_at = None;
     status.restored = false;

@@ -8,7 +8,7 @@ use crate::{
     api::{Outcome, Reason, Run, RunError, Secrecy, Trigger, keys, shorten},
     plan::{
         ResultRequest,
-        statement::{draft::Draft, flow::Flow},
+        statement::{draft::Draft, flow::Flow, record},
     },
     snowflake::{Failure, history},
 };
@@ -21,9 +21,16 @@ const WITHHELD: &str =
 impl Runner {
     /// Puts what replies have told this process into the draft, on every plan until a write lands.
     pub(super) fn store_replies(&mut self, draft: &mut Draft) {
+        let applied_id = draft.status.applied_run().map(|run| run.id.clone());
         let Some(run) = &mut draft.status.run else { return };
-        self.forget_other_runs(&run.id);
         let Some(progress) = &self.progress else { return };
+        if progress.run_id != run.id {
+            // After a revert it may be the applied run whose result is being read.
+            if run.is_under_way() || applied_id.as_ref() != Some(&progress.run_id) {
+                self.progress = None;
+            }
+            return;
+        }
         // Another process may have given up on a send whose reply arrived here. The reply wins.
         let given_up = matches!(run.outcome, Some(Outcome::Unknown | Outcome::NotSent));
         if !run.is_under_way() && !given_up {
@@ -61,32 +68,36 @@ impl Runner {
                 close(draft, Outcome::Succeeded, None);
                 self.store_result(draft);
             }
-            Err(Failure { outcome, mut error }) => {
-                if draft.run_used_secret() {
-                    WITHHELD.clone_into(&mut error.message);
-                }
-                close(draft, outcome, Some(error));
-            }
+            Err(failure) => fail(draft, failure),
         }
     }
 
-    /// Puts the result that this process has read into the draft.
+    /// Puts the applied run's result into the draft, if this process has read it.
     pub fn store_result(&self, draft: &mut Draft) {
-        let Some(collected) = self.progress.as_ref().and_then(|it| it.result.as_ref()) else {
+        let (Some(progress), Some(run)) = (&self.progress, draft.status.applied_run_mut()) else {
             return;
         };
-        let Some(run) = &mut draft.status.run else { return };
+        let (Some(collected), true) = (&progress.result, progress.run_id == run.id) else { return };
         let spec = draft.facts.spec;
+        run.stats = collected.stats;
+        if run.secrecy.is_none() && spec.results.to_secret.is_some() {
+            run.secrecy = Some(Secrecy::Output);
+        }
         // A result read for settings that have since been edited could show what they now hide.
         if collected.delivery.settings == ResultRequest::new(spec, run).settings {
             run.delivery = Some(collected.delivery.clone());
             draft.status.result = Some(collected.result.clone());
         }
-        run.stats = collected.stats;
-        if run.secrecy.is_none() && spec.results.to_secret.is_some() {
-            run.secrecy = Some(Secrecy::Output);
-        }
     }
+}
+
+fn fail(draft: &mut Draft, failure: Failure) {
+    record::note_failure(draft, &failure);
+    let Failure { outcome, mut error } = failure;
+    if draft.run_used_secret() {
+        WITHHELD.clone_into(&mut error.message);
+    }
+    close(draft, outcome, Some(error));
 }
 
 pub(super) fn unsent(draft: &mut Draft, why: &str) {
@@ -103,20 +114,12 @@ fn close(draft: &mut Draft, outcome: Outcome, error: Option<RunError>) {
     run.outcome = Some(outcome);
     run.finished_at = Some(draft.facts.world.now.wall);
     run.error = error.map(|it| RunError { message: shorten(&it.message, MAX_ERROR_BYTES), ..it });
-    let is_cleanup = run.trigger == Trigger::Delete;
     // An earlier object's run becomes this object's own by ending here. Its `onDelete` does not.
-    if !is_cleanup {
+    if run.trigger != Trigger::Delete {
         status.restored = false;
     }
-    if outcome != Outcome::Succeeded {
-        return;
-    }
-    status.last_applied_target = None;
-    if is_cleanup {
-        status.last_applied_digest = None;
-        status.last_attempted_digest = None;
-    } else {
-        status.last_applied_digest = Some(run.digest.clone());
+    if outcome == Outcome::Succeeded {
+        record::note_success(status);
     }
 }
 
@@ -127,7 +130,10 @@ pub fn resolve(draft: &mut Draft) {
     match verdict.map(|it| it.replace(' ', "").to_ascii_lowercase()).as_deref() {
         Some("=succeeded") => close(draft, Outcome::Succeeded, None),
         Some("=failed") => {
-            close(draft, Outcome::Failed, Some(explained("A person resolved it as failed.")));
+            let error = explained("A person resolved it as failed.");
+            let failure = Failure { outcome: Outcome::Failed, error };
+            record::note_failure(draft, &failure);
+            close(draft, failure.outcome, Some(failure.error));
         }
         _ => {}
     }

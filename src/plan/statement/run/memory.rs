@@ -183,16 +183,12 @@ impl Runner {
 
     /// What is known of this run. Whatever concerned another is dropped.
     pub(super) fn progress_of(&mut self, run_id: &str) -> &mut Progress {
-        self.forget_other_runs(run_id);
-        self.progress.get_or_insert_with(|| {
-            Box::new(Progress { run_id: run_id.to_owned(), ..Progress::default() })
-        })
-    }
-
-    pub(super) fn forget_other_runs(&mut self, run_id: &str) {
         if self.progress.as_ref().is_some_and(|progress| progress.run_id != run_id) {
             self.progress = None;
         }
+        self.progress.get_or_insert_with(|| {
+            Box::new(Progress { run_id: run_id.to_owned(), ..Progress::default() })
+        })
     }
 
     pub(super) fn permit_for(&self, send: &SendRecord) -> Option<SendWindow> {

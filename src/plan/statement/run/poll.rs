@@ -118,8 +118,9 @@ impl Runner {
     }
 
     /// Whether Snowflake has answered such a reading with anything but the result.
-    pub fn found_result_gone(&self) -> bool {
-        self.progress.as_ref().is_some_and(|it| it.handle_expired || matches!(it.end, Some(Err(_))))
+    pub fn found_result_gone(&self, run: &Run) -> bool {
+        let progress = self.progress.as_ref().filter(|progress| progress.run_id == run.id);
+        progress.is_some_and(|it| it.handle_expired || matches!(it.end, Some(Err(_))))
     }
 }
 

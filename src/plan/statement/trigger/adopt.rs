@@ -1,28 +1,38 @@
-//! Counting content as applied without running it.
+//! The `adopt` annotation, which counts content as applied without running it.
 
 use crate::{
-    api::{Reason, keys},
+    api::{AppliedBy, Reason, keys},
     plan::{
-        Content,
-        statement::{draft::Draft, flow::Flow},
+        Content, applied,
+        statement::{draft::Draft, flow::Flow, record},
     },
 };
 
-/// Follows the `adopt` annotation, and a return to the content that was applied.
+/// Adopts the content whenever the annotation names it and it has neither run nor been adopted.
+///
+/// It also accepts a failure or partial work on top of the applied content, but only as it is set:
+/// an annotation that stays in Git must not hide every failure to come.
 pub fn adopt(draft: &mut Draft, content: &Content) -> Flow {
-    let is_asked = draft.facts.annotation(keys::ADOPT) == Some(&content.digest);
-    if is_asked && !draft.is_applied(content) {
-        draft.status.last_applied_digest = Some(content.digest.clone());
-        draft.status.last_attempted_digest = None;
-        draft.status.adopted_at = Some(draft.next_moment());
+    let annotation = draft.facts.annotation(keys::ADOPT);
+    if annotation != Some(&content.digest) {
+        if annotation != draft.status.last_handled_adopt.as_deref() {
+            draft.status.last_handled_adopt = None;
+        }
+        return Ok(());
+    }
+    let is_new = draft.status.last_handled_adopt.as_deref() != annotation;
+    draft.status.last_handled_adopt = Some(content.digest.clone());
+    let has_trouble = applied::failed_run(&draft.status, &content.digest).is_some()
+        || applied::is_partly_applied(&draft.status, &content.digest);
+    let is_settled =
+        draft.status.applied.as_ref().is_some_and(|applied| {
+            applied.digest == content.digest && applied.by != AppliedBy::Unless
+        });
+    if !is_settled || is_new && has_trouble {
+        record::note_adoption(draft, content);
         if draft.facts.has_ledger(&draft.facts.account_key()) {
             return Err(Reason::Running.because("Recording the adoption in the ledger.").into());
         }
-    }
-    // An edit that failed and was reverted is forgotten, so that making it again runs it again.
-    let attempted = draft.status.last_attempted_digest.as_ref();
-    if draft.is_applied(content) && attempted != Some(&content.digest) {
-        draft.status.last_attempted_digest = None;
     }
     Ok(())
 }

@@ -5,6 +5,7 @@
 
 mod adopt;
 mod annotations;
+mod rename;
 mod slots;
 mod unless;
 
@@ -16,11 +17,11 @@ use super::{
     draft::Draft,
     flow::{Flow, Stop},
     gate::{self, Admission, dependencies},
+    record,
 };
 use crate::{
     api::{Outcome, RemoteStatementSpec, Run, Trigger, UnlessState},
-    plan::Content,
-    sql,
+    plan::{Content, applied},
 };
 
 /// The strongest trigger that has not been acted on. One run answers them all.
@@ -35,7 +36,8 @@ pub fn pending(draft: &Draft, content: &Content) -> Option<Trigger> {
     if slots::due(draft, content).is_some() {
         return Some(Trigger::Schedule);
     }
-    if draft.facts.spec.unless.is_some() && draft.status.unless == Some(UnlessState::Drifted) {
+    // A scheduled statement puts drift right at its next slot.
+    if draft.status.unless == Some(UnlessState::Drifted) && draft.facts.spec.schedule.is_none() {
         return Some(Trigger::Drift);
     }
     if let Some(trigger) = unsent_trigger(draft, content) {
@@ -75,6 +77,7 @@ pub fn due(
     // Where `unless` holds, it answers the trigger. Where it has stopped holding, it is one.
     if answer == Answer::Holds {
         consume(draft, content);
+        record::note_satisfied(draft, content);
     }
     if answer != Answer::NotAsked {
         trigger = pending_or_wake(draft, content);
@@ -99,14 +102,22 @@ pub fn note_spec(draft: &mut Draft) {
     slots::note_schedule(draft);
 }
 
+/// Follows the edits that ask for no run, so that they are not taken for changes.
+pub fn note_edits(draft: &mut Draft, content: &Content) -> Flow {
+    rename::carry_over(draft, content)?;
+    record::note_edits(draft, content);
+    Ok(())
+}
+
 /// A change of content. A scheduled statement keeps it for its next slot.
 fn change(draft: &Draft, content: &Content) -> Option<Trigger> {
-    let known = [&draft.status.last_applied_digest, &draft.status.last_attempted_digest];
-    let is_known = known.into_iter().flatten().any(|digest| *digest == content.digest);
+    let attempted = draft.status.last_attempted_digest.as_ref();
+    let is_known = draft.is_applied(content) || attempted == Some(&content.digest);
     if is_known || draft.facts.spec.schedule.is_some() {
         return None;
     }
-    Some(if known == [&None, &None] { Trigger::Created } else { Trigger::Changed })
+    let is_new = draft.status.applied.is_none() && attempted.is_none();
+    Some(if is_new { Trigger::Created } else { Trigger::Changed })
 }
 
 /// A run that never reached Snowflake leaves its trigger pending, while the cause of that stands.
@@ -114,7 +125,8 @@ fn unsent_trigger(draft: &Draft, content: &Content) -> Option<Trigger> {
     let run = draft.unsent_run()?;
     let is_current = draft.current_run(content).is_some();
     let still_stands = match run.trigger {
-        Trigger::Requested | Trigger::Drift => true,
+        Trigger::Requested => true,
+        Trigger::Drift => draft.facts.spec.schedule.is_none(),
         Trigger::Schedule => {
             draft.status.last_schedule_time.is_some_and(|it| slots::is_in_time(draft, content, it))
         }
@@ -127,18 +139,17 @@ fn unsent_trigger(draft: &Draft, content: &Content) -> Option<Trigger> {
 
 /// Whether role, warehouse or timeout has changed since the present content failed.
 fn is_corrected(draft: &Draft, content: &Content) -> bool {
-    let Some(run) = draft.current_run(content) else { return false };
+    let Some(run) = applied::failed_run(&draft.status, &content.digest) else { return false };
     (run.ended(Outcome::Failed) || run.ended(Outcome::TimedOut))
         && run.settings != content.session.correctable()
-        && !draft.unless_holds()
-        // A script may have committed part of its work, which only a person may repeat.
-        && !sql::is_script(&content.sql)
+        // Work that may have been committed is repeated only when a person asks.
+        && draft.status.partial.is_none()
 }
 
 /// When `retry` gives the present content another run.
 fn retry_time(draft: &Draft, content: &Content) -> Option<Timestamp> {
-    let run = draft.current_run(content)?;
-    if !has_retries_left(draft.facts.spec, run) || draft.unless_holds() {
+    let run = applied::failed_run(&draft.status, &content.digest)?;
+    if !has_retries_left(draft.facts.spec, run) {
         return None;
     }
     run.finished_at?.checked_add(content.timing.retry_interval).ok()
@@ -151,6 +162,7 @@ pub fn has_retries_left(spec: &RemoteStatementSpec, run: &Run) -> bool {
 /// Returns the pending trigger, and arranges to wake for the next that time alone will bring.
 fn pending_or_wake(draft: &mut Draft, content: &Content) -> Option<Trigger> {
     let trigger = pending(draft, content);
+    slots::note_skipped(draft, content);
     slots::wake_for_next(draft, content);
     if trigger.is_none()
         && let Some(time) = retry_time(draft, content)

@@ -5,7 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use crate::{
-    api::ScheduleStatus,
+    api::{ScheduleStatus, Trigger},
     plan::{Content, statement::draft::Draft},
 };
 
@@ -14,10 +14,27 @@ const CLOCK_SKEW: Duration = Duration::from_secs(10);
 
 /// The latest slot that has come, has not been acted on, and is not too late to start.
 pub fn due(draft: &Draft, content: &Content) -> Option<Timestamp> {
+    unanswered(draft, content).filter(|slot| is_in_time(draft, content, *slot))
+}
+
+fn unanswered(draft: &Draft, content: &Content) -> Option<Timestamp> {
     let slot = content.timing.schedule.as_ref()?.latest_until(draft.facts.world.now.wall)?;
     let since = draft.status.schedule.as_ref().map(|schedule| schedule.since);
-    let is_new = Some(slot) > since.max(draft.status.last_schedule_time);
-    (is_new && is_in_time(draft, content, slot)).then_some(slot)
+    (Some(slot) > since.max(draft.status.last_schedule_time)).then_some(slot)
+}
+
+/// Notes a slot that is past its `startingDeadline`, and wakes for the moment that one will be.
+pub fn note_skipped(draft: &mut Draft, content: &Content) {
+    let (Some(deadline), false) = (content.timing.starting_deadline, draft.facts.spec.suspend)
+    else {
+        return;
+    };
+    let was_refused = draft.unsent_run().is_some_and(|run| run.trigger == Trigger::Schedule);
+    let unsent = if was_refused { draft.status.last_schedule_time } else { None };
+    let Some(slot) = unanswered(draft, content).or(unsent) else { return };
+    if draft.effects.elapsed_or_wake(slot, deadline + Duration::from_millis(1)) {
+        draft.status.last_skipped_time = draft.status.last_skipped_time.max(Some(slot));
+    }
 }
 
 pub fn is_in_time(draft: &Draft, content: &Content, slot: Timestamp) -> bool {

@@ -7,6 +7,7 @@ use crate::{
     plan::{
         Call, Content, Seat, Uptime,
         action::CallKind,
+        applied,
         statement::{
             draft::Draft,
             effects::{Question, Subject},
@@ -79,8 +80,12 @@ impl Unless {
     ) -> Flow<Answer> {
         let Some(sql) = &content.unless_sql else { return Ok(Answer::NotAsked) };
         let has_begun = draft.status.last_attempted_digest.is_some() || draft.is_applied(content);
-        let is_final = draft.facts.spec.run_policy == RunPolicy::Once && draft.unless_holds();
-        if !has_begun || is_final || draft.is_modified(content) {
+        // Drift would start no run under `Once`, nor between the slots of a schedule.
+        let spec = draft.facts.spec;
+        let ignores_drift = spec.run_policy == RunPolicy::Once || spec.schedule.is_some();
+        let needs_a_person = draft.is_modified(content)
+            || applied::is_partly_applied(&draft.status, &content.digest);
+        if !has_begun || ignores_drift && draft.unless_holds() || needs_a_person {
             return Ok(Answer::NotAsked);
         }
         let admission = gate::admit_while_idle(draft, content)?;
@@ -160,10 +165,10 @@ fn ask(draft: &mut Draft, content: &Content, sql: &str, admission: &Admission) -
     draft.effects.call(&target.account_ref, subject, call);
     if let Some(fault) = draft.effects.calls.fault_of(CallKind::EvaluateUnless) {
         let why = fault.describe(content.uses_secret());
-        let message = format!("unless failed, so nothing runs: {why}");
+        let message = format!("spec.unless failed, so nothing runs: {why}");
         return Err(Reason::Retrying.because(message).into());
     }
-    Ok(Reason::Running.because("Asking whether unless holds."))
+    Ok(Reason::Running.because("Asking whether spec.unless holds."))
 }
 
 fn question(draft: &Draft, content: &Content) -> Question {

@@ -1,0 +1,179 @@
+//! Every change to the record of what was applied, and to the memory of partial work.
+//!
+//! | Event | The record | Partial work |
+//! |---|---|---|
+//! | A run starts | Stays, and takes in the run and result that status is about to lose | Stays |
+//! | It succeeds | Is that run's | Is forgotten |
+//! | It does not succeed | Stays | Is that run, if it may have committed something |
+//! | `onDelete` succeeds | Is dropped | Is forgotten |
+//! | Content is adopted | Has that digest, and keeps the last successful run | Is forgotten |
+//! | `unless` holds for new content | The same, for as long as there is an `unless` | Stays |
+
+use std::borrow::Cow;
+
+use super::draft::Draft;
+use crate::{
+    api::{
+        Applied, AppliedBy, Outcome, PartialRun, RemoteStatementStatus, Run, Trigger, UnlessState,
+    },
+    plan::{Content, applied},
+    snowflake::Failure,
+    sql,
+};
+
+/// Completes a status of release 0.1.0, and notes what the spec now says of the applied content.
+pub fn note_spec(draft: &mut Draft) {
+    let content = draft.facts.world.content.as_ref().ok();
+    if draft.status.applied.is_none() {
+        let record = applied::record(draft.facts.spec, &draft.status);
+        draft.status.applied = record.map(Cow::into_owned);
+        if let (Some(applied), Some(content)) = (&mut draft.status.applied, content)
+            && applied.digest == content.digest
+        {
+            applied.on_delete.clone_from(&content.on_delete_hash);
+        }
+    }
+    let Some(content) = content else { return };
+    if draft.status.partial.is_none()
+        && let Some(run) = &draft.status.run
+        && draft.status.last_attempted_digest.as_ref() == Some(&run.digest)
+        && let (Some(outcome), Some(error)) = (run.outcome, run.error.clone())
+    {
+        note_failure(draft, &Failure { outcome, error });
+    }
+    // With the content that succeeded in place, an edit of `onDelete` can only be meant for it.
+    if applied::succeeded_digest(&draft.status) == Some(&content.digest)
+        && let Some(applied) = &mut draft.status.applied
+    {
+        applied.on_delete.clone_from(&content.on_delete_hash);
+    }
+}
+
+/// Keeps what the record needs of `status.run` and `status.result`, before `next` replaces them.
+pub fn note_start(status: &mut RemoteStatementStatus, next: &Run) {
+    status.last_applied_target = applied::succeeded_target(status).cloned();
+    let result = status.result.take();
+    let Some(applied) = &mut status.applied else { return };
+    if let Some(run) = &status.run
+        && applied.run_id.as_ref() == Some(&run.id)
+    {
+        applied.run = Some(Box::new(run.clone()));
+    }
+    if result.is_some() {
+        applied.result = result;
+    }
+    if applied.by == AppliedBy::Unless && applied.digest == next.digest {
+        forget_satisfied(status);
+    }
+}
+
+/// `status.run` has succeeded.
+pub fn note_success(status: &mut RemoteStatementStatus) {
+    let Some(run) = &mut status.run else { return };
+    status.partial = None;
+    status.last_applied_target = None;
+    status.result = None;
+    if run.trigger == Trigger::Delete {
+        status.applied = None;
+        status.last_applied_digest = None;
+        status.last_attempted_digest = None;
+        return;
+    }
+    status.last_applied_digest = Some(run.digest.clone());
+    status.applied = Some(Applied {
+        digest: run.digest.clone(),
+        by: AppliedBy::Run,
+        run_id: Some(run.id.clone()),
+        on_delete: run.on_delete.take(),
+        ..Applied::default()
+    });
+}
+
+/// `status.run` has ended this way.
+pub fn note_failure(draft: &mut Draft, failure: &Failure) {
+    let Some(run) = &draft.status.run else { return };
+    let began = matches!(failure.outcome, Outcome::Failed | Outcome::TimedOut | Outcome::Cancelled)
+        && !failure.was_refused_whole();
+    // Release 0.1.0 did not note whether a run was atomic.
+    let is_atomic =
+        || run.atomic || draft.facts.content_of(run).is_some_and(|it| sql::is_atomic(&it.sql));
+    if began && !is_atomic() {
+        draft.status.partial = Some(PartialRun {
+            run_id: run.id.clone(),
+            digest: run.digest.clone(),
+            handle: run.handle.clone(),
+            on_delete: run.trigger == Trigger::Delete,
+        });
+    }
+}
+
+pub fn note_adoption(draft: &mut Draft, content: &Content) {
+    draft.status.adopted_at = Some(draft.next_moment());
+    draft.status.last_applied_digest = Some(content.digest.clone());
+    draft.status.last_attempted_digest = None;
+    draft.status.partial = None;
+    count_as_applied(&mut draft.status, &content.digest, AppliedBy::Adoption);
+}
+
+/// `unless` holds for this content.
+pub fn note_satisfied(draft: &mut Draft, content: &Content) {
+    if !draft.is_applied(content) {
+        count_as_applied(&mut draft.status, &content.digest, AppliedBy::Unless);
+    }
+    if let Some(applied) = &mut draft.status.applied {
+        applied.unless_held = true;
+    }
+}
+
+fn count_as_applied(status: &mut RemoteStatementStatus, digest: &str, by: AppliedBy) {
+    let earlier = status.applied.take().unwrap_or_default();
+    status.applied = Some(Applied {
+        digest: digest.to_owned(),
+        by,
+        target: None,
+        unless_held: false,
+        outlives_unless: false,
+        ..earlier
+    });
+}
+
+/// Content that only `unless` had satisfied no longer counts, so whatever ran or was adopted before does.
+fn forget_satisfied(status: &mut RemoteStatementStatus) {
+    let Some(digest) = status.last_applied_digest.clone() else {
+        status.applied = None;
+        return;
+    };
+    let ran = status.applied_run().is_some_and(|run| run.digest == digest);
+    count_as_applied(status, &digest, if ran { AppliedBy::Run } else { AppliedBy::Adoption });
+}
+
+/// Follows the removal of `unless`, and a return to the content that was applied.
+pub fn note_edits(draft: &mut Draft, content: &Content) {
+    let status = &mut draft.status;
+    let satisfied = status.applied.as_ref().filter(|applied| applied.by == AppliedBy::Unless);
+    let outlives_unless = satisfied.is_some_and(|applied| applied.outlives_unless);
+    let is_unless_removed = draft.facts.spec.unless.is_none() && !outlives_unless;
+    if let Some(satisfied) = satisfied {
+        let is_back = status.last_applied_digest.as_ref() == Some(&content.digest);
+        if is_unless_removed || is_back {
+            // Its turn comes again, but work that it has partly done is repeated only on request.
+            if status.partial.as_ref().is_none_or(|partial| partial.digest != satisfied.digest) {
+                status.last_attempted_digest = None;
+            }
+            status.unless = None;
+            forget_satisfied(status);
+        }
+    }
+    if is_unless_removed {
+        status.unless = None;
+    }
+
+    // An edit that failed and was reverted is forgotten, so that making it again runs it again.
+    let Some(applied) = &status.applied else { return };
+    let attempted = status.last_attempted_digest.as_ref();
+    if applied.digest == content.digest && attempted.is_some_and(|it| *it != content.digest) {
+        status.last_attempted_digest = None;
+        let held = applied.unless_held && status.partial.is_none() && !is_unless_removed;
+        status.unless = held.then_some(UnlessState::Holds);
+    }
+}
