@@ -58,6 +58,15 @@ impl Cluster {
         cluster
     }
 
+    /// A new one, with `deploy/` in place of the chart, so that it needs no Helm.
+    pub fn start_without_helm() -> Arc<Self> {
+        let cluster = Self::bare();
+        let deploy = root().join("deploy").to_string_lossy().into_owned();
+        cluster.install_crds().or_fail("install the CRDs");
+        cluster.kubectl(&["apply", "--kustomize", &deploy]).or_fail("apply deploy/");
+        cluster
+    }
+
     pub fn start_with_controller_manager() -> Arc<Self> {
         // After the CRDs, which the garbage collector would otherwise take 30 seconds to notice.
         let cluster = Self::start();
@@ -73,12 +82,17 @@ impl Cluster {
 
     fn install(&self) -> Result<()> {
         self.kubectl(&["create", "namespace", HOME])?;
-        self.apply(&output(Command::new(binary()).arg("crds"))?)?;
+        self.install_crds()?;
         let mut helm = self.command(HELM)?;
         helm.args(["template", SERVICE_ACCOUNT, "--namespace", HOME])
             .arg(root().join("charts/remotesql"));
         helm.args(["--set=rbac.mintTokens=true", "--show-only=templates/rbac.yaml"]);
         self.apply(&output(&mut helm)?)?;
+        Ok(())
+    }
+
+    fn install_crds(&self) -> Result<()> {
+        self.apply(&output(Command::new(binary()).arg("crds"))?)?;
         self.kubectl(&["wait", "--for=condition=Established", "--timeout=2m", "crd", "--all"])?;
         Ok(())
     }

@@ -67,7 +67,7 @@ enum Task {
 fn main() -> Result<()> {
     let own_args = std::env::args_os().skip(2);
     match Task::parse() {
-        Task::Demo(_) => cargo::drive("demo", false, own_args),
+        Task::Demo(_) => tasks::demo::run(own_args),
         Task::Chaos(chaos) => cargo::drive("chaos", chaos.release, own_args),
         Task::Test { args } => test(&args),
         Task::Simulate { seeds, from } => tasks::simulate::seeds(from, seeds),

@@ -12,7 +12,7 @@ async fn main() -> Result<ExitCode> {
     let Demo { keep } = Demo::parse();
 
     step("Starting etcd and kube-apiserver");
-    let cluster = Cluster::start();
+    let cluster = Cluster::start_without_helm();
     step("Starting the operator, and a sandbox that stands in for Snowflake");
     let setup = Fixture::setup().own_cluster().on(cluster).named("default");
     let demo = setup.start().await;

@@ -2,6 +2,7 @@
 
 pub mod cargo;
 pub mod crds;
+pub mod demo;
 pub mod lint;
 pub mod manifests;
 pub mod outside;
