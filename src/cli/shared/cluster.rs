@@ -1,6 +1,6 @@
 //! The cluster, reached as kubectl would reach it and with the user's own rights.
 
-use std::{fmt::Debug, path::PathBuf, time::Duration};
+use std::{env, fmt::Debug, path::PathBuf};
 
 use anyhow::{Context, Result, anyhow};
 use k8s_openapi::{NamespaceResourceScope, api::core::v1::Secret};
@@ -11,12 +11,13 @@ use kube::{
 };
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
+use tokio::sync::OnceCell;
 
-use super::args::object_name;
+use super::{args::object_name, connect};
 use crate::api::{KeyRef, RemoteStatement};
 
-/// The field manager of the plugin's writes.
-pub const MANAGER: &str = "kubectl-remotesql";
+/// The field manager of the plugin's writes. Flux undoes those of any that starts with `kubectl`.
+pub const MANAGER: &str = "remotesql-plugin";
 
 const PAGE: u32 = 500;
 
@@ -33,6 +34,9 @@ pub struct Flags {
     /// The kubeconfig to use
     #[arg(long, global = true, value_name = "FILE")]
     pub kubeconfig: Option<PathBuf>,
+    /// Signing in may ask the user for something, so a command does it once.
+    #[arg(skip)]
+    client: OnceCell<Client>,
 }
 
 impl Flags {
@@ -56,12 +60,18 @@ impl Flags {
     }
 
     pub async fn connect(&self) -> Result<Cluster> {
-        let mut config = self.config().await?;
-        config.connect_timeout = Some(Duration::from_secs(10));
-        config.read_timeout = Some(Duration::from_secs(30));
-        let namespace = self.namespace.clone().unwrap_or_else(|| config.default_namespace.clone());
-        let client = Client::try_from(config).context("cannot use the kubeconfig")?;
+        let connect = async || connect::client(self.config().await?, self.kubeconfigs()).await;
+        let client = self.client.get_or_try_init(connect).await?.clone();
+        let namespace = self.namespace.as_deref().unwrap_or(client.default_namespace()).to_owned();
         Ok(Cluster { client, namespace })
+    }
+
+    fn kubeconfigs(&self) -> Vec<PathBuf> {
+        match (&self.kubeconfig, env::var_os("KUBECONFIG")) {
+            (Some(file), _) => vec![file.clone()],
+            (None, Some(list)) if !list.is_empty() => env::split_paths(&list).collect(),
+            (None, _) => env::home_dir().iter().map(|home| home.join(".kube/config")).collect(),
+        }
     }
 }
 

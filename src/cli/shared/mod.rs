@@ -2,6 +2,7 @@
 
 pub mod args;
 pub mod cluster;
+mod connect;
 pub mod disk;
 pub mod inputs;
 pub mod manifest;

@@ -1,6 +1,7 @@
 //! The plugin's commands, each through the real kubectl.
 
 mod annotations;
+mod connecting;
 mod diff;
 mod doctor;
 mod import;
