@@ -153,6 +153,8 @@ spec:
 apiVersion: remotesql.dev/v1alpha1
 kind: RemoteStatement
 metadata:
+  annotations:
+    kustomize.toolkit.fluxcd.io/substitute: disabled
   name: sales-entra-function
 spec:
   accountRef:

@@ -128,6 +128,8 @@ spec:
 apiVersion: remotesql.dev/v1alpha1
 kind: RemoteStatement
 metadata:
+  annotations:
+    kustomize.toolkit.fluxcd.io/substitute: disabled
   name: sales-google-function
 spec:
   accountRef:

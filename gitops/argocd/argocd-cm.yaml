@@ -121,25 +121,85 @@ data:
     definitions:
     - name: reconcile
       action.lua: |
+        -- Lua has no null, so Argo CD writes status back without any, and the operator then restores them.
+        -- A row of only NULLs would go back as a list, which the API server refuses, so it gets a filler.
+        ---@param holder? {result: Result?}
+        local function fill_empty_rows(holder)
+          for _, row in ipairs(holder and holder.result and holder.result.rows or {}) do
+            if next(row) == nil then
+              row["(all NULL)"] = ""
+            end
+          end
+        end
+        fill_empty_rows(obj.status)
+        fill_empty_rows(obj.status and obj.status.applied)
         obj.metadata.annotations = obj.metadata.annotations or {}
         obj.metadata.annotations["reconcile.fluxcd.io/requestedAt"] = os.date("!%Y-%m-%dT%XZ")
         return obj
     - name: suspend
       action.lua: |
+        -- Lua has no null, so Argo CD writes status back without any, and the operator then restores them.
+        -- A row of only NULLs would go back as a list, which the API server refuses, so it gets a filler.
+        ---@param holder? {result: Result?}
+        local function fill_empty_rows(holder)
+          for _, row in ipairs(holder and holder.result and holder.result.rows or {}) do
+            if next(row) == nil then
+              row["(all NULL)"] = ""
+            end
+          end
+        end
+        fill_empty_rows(obj.status)
+        fill_empty_rows(obj.status and obj.status.applied)
         obj.spec.suspend = true
         return obj
     - name: resume
       action.lua: |
+        -- Lua has no null, so Argo CD writes status back without any, and the operator then restores them.
+        -- A row of only NULLs would go back as a list, which the API server refuses, so it gets a filler.
+        ---@param holder? {result: Result?}
+        local function fill_empty_rows(holder)
+          for _, row in ipairs(holder and holder.result and holder.result.rows or {}) do
+            if next(row) == nil then
+              row["(all NULL)"] = ""
+            end
+          end
+        end
+        fill_empty_rows(obj.status)
+        fill_empty_rows(obj.status and obj.status.applied)
         obj.spec.suspend = nil
         return obj
     - name: run-again
       action.lua: |
+        -- Lua has no null, so Argo CD writes status back without any, and the operator then restores them.
+        -- A row of only NULLs would go back as a list, which the API server refuses, so it gets a filler.
+        ---@param holder? {result: Result?}
+        local function fill_empty_rows(holder)
+          for _, row in ipairs(holder and holder.result and holder.result.rows or {}) do
+            if next(row) == nil then
+              row["(all NULL)"] = ""
+            end
+          end
+        end
+        fill_empty_rows(obj.status)
+        fill_empty_rows(obj.status and obj.status.applied)
         -- Not `run`, which belongs to Git: a sync would set it back.
         obj.metadata.annotations = obj.metadata.annotations or {}
         obj.metadata.annotations["remotesql.dev/run-now"] = os.date("!%Y-%m-%dT%XZ")
         return obj
     - name: cancel
       action.lua: |
+        -- Lua has no null, so Argo CD writes status back without any, and the operator then restores them.
+        -- A row of only NULLs would go back as a list, which the API server refuses, so it gets a filler.
+        ---@param holder? {result: Result?}
+        local function fill_empty_rows(holder)
+          for _, row in ipairs(holder and holder.result and holder.result.rows or {}) do
+            if next(row) == nil then
+              row["(all NULL)"] = ""
+            end
+          end
+        end
+        fill_empty_rows(obj.status)
+        fill_empty_rows(obj.status and obj.status.applied)
         local run = obj.status and obj.status.run
         if not run or run.outcome then
           error("no run is under way", 0)
@@ -149,6 +209,18 @@ data:
         return obj
     - name: approve
       action.lua: |
+        -- Lua has no null, so Argo CD writes status back without any, and the operator then restores them.
+        -- A row of only NULLs would go back as a list, which the API server refuses, so it gets a filler.
+        ---@param holder? {result: Result?}
+        local function fill_empty_rows(holder)
+          for _, row in ipairs(holder and holder.result and holder.result.rows or {}) do
+            if next(row) == nil then
+              row["(all NULL)"] = ""
+            end
+          end
+        end
+        fill_empty_rows(obj.status)
+        fill_empty_rows(obj.status and obj.status.applied)
         local status = obj.status or {}
         if not status.approvalDigest or status.observedGeneration ~= obj.metadata.generation then
           error("the operator has not asked for approval of this generation", 0)

@@ -7,12 +7,17 @@
 ---@field reason string
 ---@field message string
 
+---@class Result
+---@field rows? table<string, string>[]
+
 ---@class Status
 ---@field observedGeneration? integer
 ---@field conditions? Condition[]
 ---@field phase? string
 ---@field approvalDigest? string
 ---@field run? {id: string, outcome: string?}
+---@field result? Result
+---@field applied? {result: Result?}
 
 ---@class Metadata
 ---@field generation integer

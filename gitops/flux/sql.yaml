@@ -14,6 +14,10 @@ spec:
     name: flux-system
   path: ./gitops/flux/sql
   targetNamespace: default
+  # Removing a statement from Git runs its onDelete. Removing this Kustomization runs none.
   prune: true
+  deletionPolicy: Orphan
+  # With force, Flux answers a typo that the API server refuses by deleting the object.
+  force: false
   wait: true
   timeout: 15m

@@ -1,6 +1,5 @@
-// Command gitops-judge shows tests what GitOps tools make of objects. It reads a JSON array of
-// objects from the file named first, and prints an array of verdicts: those of kstatus, or, given
-// a Lua script as well, what that returns in the interpreter that Argo CD embeds.
+// Command gitops-judge shows tests what GitOps tools make of objects, and what they do to them.
+// It is made of the libraries that those tools are made of, and prints JSON.
 package main
 
 import (
@@ -8,71 +7,45 @@ import (
 	"errors"
 	"log"
 	"os"
-
-	lua "github.com/yuin/gopher-lua"
-	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
-	luajson "layeh.com/gopher-json"
-	"sigs.k8s.io/cli-utils/pkg/kstatus/status"
 )
 
+const usage = `usage: gitops-judge kstatus OBJECTS.json
+       gitops-judge lua OBJECTS.json SCRIPT
+       gitops-judge flux|flux-build KUSTOMIZATION.json REPOSITORY INVENTORY.json`
+
 func main() {
-	if err := run(os.Args[1:]); err != nil {
+	answer, err := run(os.Args[1:])
+	if err == nil {
+		err = json.NewEncoder(os.Stdout).Encode(answer)
+	}
+	if err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run(args []string) error {
-	if len(args) == 0 {
-		return errors.New("usage: gitops-judge OBJECTS.json [SCRIPT]")
-	}
-	text, err := os.ReadFile(args[0])
-	if err != nil {
-		return err
-	}
-	var objects []json.RawMessage
-	if err := json.Unmarshal(text, &objects); err != nil {
-		return err
-	}
-	verdicts := make([]any, len(objects))
-	for i, object := range objects {
-		if len(args) > 1 {
-			verdicts[i], err = runLua(object, args[1])
-		} else {
-			verdicts[i], err = kstatus(object)
-		}
+func run(args []string) (any, error) {
+	switch {
+	case len(args) == 2 && args[0] == "kstatus":
+		return judgeEach(args[1], kstatus)
+	case len(args) == 3 && args[0] == "lua":
+		return judgeEach(args[1], func(object []byte) (any, error) { return runLua(object, args[2]) })
+	case len(args) == 4 && (args[0] == "flux" || args[0] == "flux-build"):
+		flux, err := newFlux(args[1], args[2], args[3])
 		if err != nil {
-			verdicts[i] = map[string]string{"error": err.Error()}
+			return nil, err
 		}
+		if args[0] == "flux-build" {
+			return flux.build()
+		}
+		return flux.reconcile()
 	}
-	return json.NewEncoder(os.Stdout).Encode(verdicts)
+	return nil, errors.New(usage)
 }
 
-func kstatus(text []byte) (status.Status, error) {
-	var object unstructured.Unstructured
-	if err := object.UnmarshalJSON(text); err != nil {
-		return "", err
-	}
-	result, err := status.Compute(&object)
+func readJSON(path string, into any) error {
+	text, err := os.ReadFile(path)
 	if err != nil {
-		return "", err
+		return err
 	}
-	return result.Status, nil
-}
-
-func runLua(object []byte, script string) (json.RawMessage, error) {
-	state := lua.NewState(lua.Options{SkipOpenLibs: true})
-	defer state.Close()
-	// Argo CD opens no more than these, unless it is told to.
-	for _, open := range []lua.LGFunction{lua.OpenBase, lua.OpenTable, lua.OpenOs} {
-		state.Pop(open(state))
-	}
-	value, err := luajson.Decode(state, object)
-	if err != nil {
-		return nil, err
-	}
-	state.SetGlobal("obj", value)
-	if err := state.DoString(script); err != nil {
-		return nil, err
-	}
-	return luajson.Encode(state.Get(-1))
+	return json.Unmarshal(text, into)
 }

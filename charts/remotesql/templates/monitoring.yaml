@@ -53,6 +53,9 @@ metadata:
   namespace: {{ .Release.Namespace | quote }}
   labels:
     {{- merge (include "remotesql.labels" . | fromYaml) (.Values.dashboard.labels | default dict) | toYaml | nindent 4 }}
+  annotations:
+    # The panels have variables of Grafana's, which look like those of Flux's postBuild.
+    kustomize.toolkit.fluxcd.io/substitute: disabled
 data:
   remotesql.json: |
     {{- .Files.Get "files/dashboard.json" | trim | nindent 4 }}

@@ -9,3 +9,6 @@ configMapGenerator:
     files: [orders.sql]
 configurations:
   - name-references.yaml
+# Flux's postBuild would otherwise turn each $$ in the SQL into $.
+commonAnnotations:
+  kustomize.toolkit.fluxcd.io/substitute: disabled

@@ -5,6 +5,9 @@ use anyhow::Result;
 use super::terminal;
 use crate::api::{RemoteStatement, StatementRef};
 
+/// Flux's `postBuild` turns `$$` into `$`, and fills in `${name}`, in an object without this.
+const NO_SUBSTITUTION: (&str, &str) = ("kustomize.toolkit.fluxcd.io/substitute", "disabled");
+
 /// A stream of YAML documents.
 #[derive(Default)]
 pub struct Manifests(String);
@@ -20,12 +23,18 @@ impl Manifests {
     pub fn push(&mut self, about: &str, statement: &RemoteStatement) -> Result<()> {
         self.0 += "---\n";
         self.comment(about);
+        let mut statement = statement.clone();
+        let text = serde_json::to_string(&statement)?;
+        if text.contains("$$") || text.contains("${") {
+            let (key, value) = NO_SUBSTITUTION;
+            statement.metadata.annotations.get_or_insert_default().insert(key.into(), value.into());
+        }
         // Folded lines would read as other SQL than they are.
         let options = serde_saphyr::ser_options! {
             folded_wrap_chars: usize::MAX,
             prefer_block_scalars: statement.spec.sql.as_deref().is_none_or(suits_a_block),
         };
-        self.0 += &serde_saphyr::to_string_with_options(statement, options)?;
+        self.0 += &serde_saphyr::to_string_with_options(&statement, options)?;
         Ok(())
     }
 

@@ -2,6 +2,7 @@
 
 mod collect;
 pub mod encode;
+pub mod nulls;
 mod request;
 
 pub use collect::{CollectedResult, ResultCollector, is_true};

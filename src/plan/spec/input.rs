@@ -10,7 +10,7 @@ use crate::{
         CellRef, KeyRef, ObjectKey, Outcome, Reason, RemoteStatementSpec, RemoteStatementStatus,
         State, TextSource, ValueSource,
     },
-    plan::applied,
+    plan::{applied, result::nulls},
     sql::{self, Name, digest},
 };
 
@@ -80,7 +80,7 @@ impl Input {
         let Some(result) = run.and(status.result.as_ref().or(kept)) else {
             return Err(unavailable("has no result in its status. Run it again to get one"));
         };
-        let Some(row) = result.rows.first() else {
+        let Some(mut row) = result.rows.first().cloned() else {
             return Err(unavailable(if result.row_count == 0 {
                 "returned no row. Change its SQL so that it returns one"
             } else {
@@ -88,6 +88,7 @@ impl Input {
                  16 KiB, and no Secret; pass secret values through toSecret and secretKeyRef"
             }));
         };
+        nulls::restore(&mut row, &result.columns);
         let text = row.get(column).or_else(|| row.get(Name::parse(column).ok()?.as_str()));
         let text = text.ok_or_else(|| {
             let columns: Vec<_> = result.columns.iter().map(|it| it.name.as_str()).collect();

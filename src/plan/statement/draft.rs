@@ -14,7 +14,7 @@ use crate::{
         Health, Outcome, RemoteStatement, RemoteStatementStatus, Run, RunPolicy, Secrecy, State,
         UnlessState,
     },
-    plan::{Content, World, applied},
+    plan::{Content, World, applied, result::nulls},
 };
 
 pub struct Draft<'a> {
@@ -33,6 +33,9 @@ impl<'a> Draft<'a> {
             // Inputs are often deleted first, and the approval of `onDelete` names the digest.
             Err(_) if facts.is_deleting() => {}
             Err(_) => status.digest = None,
+        }
+        if let Some(result) = &mut status.result {
+            result.rows.iter_mut().for_each(|row| nulls::restore(row, &result.columns));
         }
         Self { facts, status, effects: Effects::new(world, calls) }
     }

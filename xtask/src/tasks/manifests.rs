@@ -1,4 +1,5 @@
-//! The files that are made from others: the chart's CRDs, the kustomization, and Argo CD's settings.
+//! The files that are made from others: the chart's CRDs, the kustomization, Argo CD's settings,
+//! and the examples' copies of the kustomize configuration.
 
 use std::{fmt::Write, fs};
 
@@ -30,6 +31,11 @@ fn generate() -> Result<Vec<(String, String)>> {
         let file = format!("crds/{}", entry?.file_name().display());
         files.push((format!("charts/remotesql/files/{file}"), read(&file)?));
     }
+    // Copies too, so that each folder works wherever a user puts it.
+    for folder in ["examples/migrations", "gitops/flux/sql"] {
+        let references = read("gitops/kustomize/name-references.yaml")?;
+        files.push((format!("{folder}/name-references.yaml"), references));
+    }
     Ok(files)
 }
 
@@ -47,7 +53,9 @@ fn argo_settings() -> Result<String> {
     {
         let mut actions = block("discovery.lua", &script("discovery")?) + "definitions:\n";
         for name in names {
-            let action = block("action.lua", &script(&format!("actions/{name}"))?);
+            let prelude =
+                if kind == "RemoteStatement" { script("null-rows")? } else { String::new() };
+            let action = block("action.lua", &(prelude + &script(&format!("actions/{name}"))?));
             write!(actions, "- name: {name}\n{}", indent(&action))?;
         }
         for (key, text) in [("health", script("health")?), ("actions", actions)] {

@@ -26,10 +26,14 @@ fn go_build(module: &str) -> Command {
     go
 }
 
-/// The program in `xtask/gitops-judge`, which holds kstatus and Argo CD's Lua interpreter.
+/// The program in `xtask/gitops-judge`, which holds Flux's libraries and Argo CD's Lua interpreter.
 pub fn gitops_judge() -> Result<PathBuf> {
-    let sources =
-        [include_str!("../../gitops-judge/main.go"), include_str!("../../gitops-judge/go.mod")];
+    let sources = [
+        include_str!("../../gitops-judge/flux.go"),
+        include_str!("../../gitops-judge/go.mod"),
+        include_str!("../../gitops-judge/main.go"),
+        include_str!("../../gitops-judge/verdicts.go"),
+    ];
     let dir = cached(&key_for("gitops-judge", &sources), |dir| {
         run(go_build("xtask/gitops-judge").arg("-o").arg(dir))
     })?;
