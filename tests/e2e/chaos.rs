@@ -31,3 +31,14 @@ async fn the_campaign_does_catch_a_second_execution_when_the_look_up_is_skipped(
 
     assert!(!verdict.twice.is_empty(), "{verdict}");
 }
+
+#[tokio::test]
+async fn on_two_clusters_with_one_ledger_and_through_restores_each_statement_runs_exactly_once() {
+    let second_cluster = Some(Cluster::start());
+    let campaign = Campaign { statements: 72, kills: 12, second_cluster, ..Campaign::default() };
+
+    let verdict = campaign.run(&Cluster::shared(), |_| {}).await;
+
+    assert!(verdict.is_clean(true), "{verdict}{:?}", verdict.evidence(true));
+    assert!(verdict.restores == 3 && verdict.lost_replies > 0, "too little was tried:\n{verdict}");
+}

@@ -21,6 +21,9 @@ pub struct Chaos {
     /// Switch the query history off, so that runs in doubt must end as Unknown
     #[arg(long)]
     pub no_history: bool,
+    /// Run on two API servers that share a ledger, and restore them from backups between the kills
+    #[arg(long)]
+    pub two_clusters: bool,
     /// Use optimized builds, as a large campaign should
     #[arg(long)]
     pub release: bool,

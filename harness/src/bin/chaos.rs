@@ -8,12 +8,13 @@ use xtask::options::Chaos;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    let Chaos { statements, kills, no_history, .. } = Chaos::parse();
+    let Chaos { statements, kills, no_history, two_clusters, .. } = Chaos::parse();
     let campaign = Campaign {
         statements,
         kills,
         history: !no_history,
         restart_api_server: true,
+        second_cluster: two_clusters.then(Cluster::start),
         ..Campaign::default()
     };
 

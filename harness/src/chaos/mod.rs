@@ -4,7 +4,9 @@
 //! so that only the operator's own guards stand between a statement and a second execution.
 //! The sandbox's journal is the judge.
 
+mod two_clusters;
 mod verdict;
+mod work;
 
 use std::{ops::Range, sync::Arc, time::Duration};
 
@@ -13,18 +15,19 @@ use sandbox::{Call, Effect, Fault, History, Reply, RequestIds};
 use serde_json::json;
 use tokio::time::{Instant, sleep};
 pub use verdict::Verdict;
+use work::{INSERT, Work};
 
-use crate::{Cluster, Credential, Fixture, Object, Operator, OrFail, eventually};
+use crate::{Cluster, Credential, Fixture, Namespace, Object, Operator, OrFail, eventually};
 
 /// A killed operator lists its namespace again, so a long campaign moves on to a new one.
 const ROUND_STATEMENTS: u32 = 1000;
+/// A restore makes its namespace anew, so rounds on two clusters are shorter.
+const ROUND_STATEMENTS_ON_TWO: u32 = 250;
 const RECOVERY_DELAY: Duration = Duration::from_secs(4);
 /// Well within the recovery delay, as the promise requires.
 const HISTORY_LAG: Duration = Duration::from_millis(300);
 /// A round is given up when no statement has settled for this long.
 const PATIENCE: Duration = Duration::from_mins(2);
-/// Every statement starts so, and goes on with its number.
-const INSERT: &str = "INSERT INTO executions VALUES (";
 
 pub struct Campaign {
     pub statements: u32,
@@ -35,6 +38,8 @@ pub struct Campaign {
     pub recovery: &'static str,
     /// Once a round. It needs a cluster that nothing else uses.
     pub restart_api_server: bool,
+    /// Gives each operator a cluster of its own. They share a ledger, and are restored from backups.
+    pub second_cluster: Option<Arc<Cluster>>,
 }
 
 impl Default for Campaign {
@@ -45,6 +50,7 @@ impl Default for Campaign {
             history: true,
             recovery: "Verify",
             restart_api_server: false,
+            second_cluster: None,
         }
     }
 }
@@ -53,11 +59,19 @@ impl Campaign {
     /// Runs it, and shows `progress` the verdict so far after each round.
     pub async fn run(&self, cluster: &Arc<Cluster>, mut progress: impl FnMut(&Verdict)) -> Verdict {
         let mut verdict = Verdict::default();
-        let rounds = self.statements.div_ceil(ROUND_STATEMENTS);
+        let size =
+            if self.second_cluster.is_some() { ROUND_STATEMENTS_ON_TWO } else { ROUND_STATEMENTS };
+        let rounds = self.statements.div_ceil(size);
         for index in 0..rounds {
             let numbers = part(0..self.statements, index, rounds);
             let kills = part(0..self.kills, index, rounds);
-            self.round(cluster, numbers, kills.end - kills.start, &mut verdict).await;
+            let kills = kills.end - kills.start;
+            match &self.second_cluster {
+                Some(second) => {
+                    self.round_on_two([cluster, second], numbers, kills, &mut verdict).await;
+                }
+                None => self.round(cluster, numbers, kills, &mut verdict).await,
+            }
             progress(&verdict);
         }
         verdict
@@ -91,8 +105,8 @@ impl Campaign {
                     verdict.kills += 1;
                 }
             };
-            let batch = part(numbers.clone(), index, batches);
-            let (took, ()) = tokio::join!(apply(&t, batch, self.recovery), strike);
+            let batch: Vec<_> = part(numbers.clone(), index, batches).map(Work::new).collect();
+            let (took, ()) = tokio::join!(apply(&t, &batch, self.recovery), strike);
             if restart_at != Some(index) {
                 // The operators are still at work on a batch for a while after it is applied.
                 busy_for = took * 2;
@@ -100,8 +114,8 @@ impl Campaign {
             killer.revive().await;
         }
 
-        let statements = settle(&t).await;
-        verdict.judge(numbers, &statements, &t.sandbox);
+        let all: Vec<_> = numbers.map(Work::new).collect();
+        verdict.judge(&all, &[settle(&t).await], &t.sandbox);
     }
 
     async fn set_up(&self, cluster: &Arc<Cluster>) -> Fixture {
@@ -140,27 +154,12 @@ fn part(whole: Range<u32>, index: u32, count: u32) -> Range<u32> {
     start_of(index)..start_of(index + 1)
 }
 
-fn name(number: u32) -> String {
-    format!("statement-{number}")
-}
-
-/// The SQL of a statement, and the reason that it must end with.
-fn work(number: u32) -> (String, &'static str) {
-    let insert = format!("{INSERT}{number})");
-    match number % 10 {
-        // Snowflake would repeat this one even if it did recognise the request's id.
-        3 => (format!("{insert}; SELECT 1/0"), "SqlError"),
-        7 => (format!("{insert}; SELECT SYSTEM$WAIT(1)"), "Succeeded"),
-        _ => (insert, "Succeeded"),
-    }
-}
-
 /// Returns how long it took.
-async fn apply(t: &Fixture, numbers: Range<u32>, recovery: &str) -> Duration {
+async fn apply(t: &Namespace, works: &[Work], recovery: &str) -> Duration {
     let start = Instant::now();
-    for few in numbers.collect::<Vec<_>>().chunks(4) {
-        join_all(few.iter().map(async |&number| {
-            let (name, spec) = (name(number), json!({"sql": work(number).0, "recovery": recovery}));
+    for few in works.chunks(4) {
+        join_all(few.iter().map(async |work| {
+            let (name, spec) = (work.name(), json!({"sql": work.sql, "recovery": recovery}));
             let applied = async || t.try_statement(&name, spec.clone()).await.is_ok();
             eventually("the API server to take a statement", applied).await;
         }))
@@ -176,7 +175,7 @@ async fn restart_api_server(cluster: &Arc<Cluster>) {
 }
 
 /// Returns the statements once all have ended, or once none has for too long.
-async fn settle(t: &Fixture) -> Vec<Object> {
+async fn settle(t: &Namespace) -> Vec<Object> {
     let (mut fewest, mut since) = (usize::MAX, Instant::now());
     loop {
         let statements = t.list("rsql").await;
@@ -203,12 +202,15 @@ impl<'a> Killer<'a> {
         Self { operators, start: Instant::now(), dead: None }
     }
 
-    fn strike(&mut self) {
+    /// Returns which of the two it killed.
+    fn strike(&mut self) -> usize {
         let turn = self.start.elapsed().as_secs() / (2 * RECOVERY_DELAY.as_secs());
-        let victim = self.operators[usize::from(turn % 2 == 1)];
+        let index = usize::from(turn % 2 == 1);
+        let victim = self.operators[index];
         assert!(victim.is_running(), "an operator ended by itself");
         victim.kill();
         self.dead = Some(victim);
+        index
     }
 
     async fn revive(&mut self) {

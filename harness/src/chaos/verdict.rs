@@ -1,10 +1,10 @@
 //! What the sandbox's journal says of a campaign.
 
-use std::{collections::HashMap, fmt, ops::Range};
+use std::{collections::HashMap, fmt};
 
 use sandbox::{Call, Sandbox};
 
-use super::{INSERT, name, work};
+use super::{INSERT, Work};
 use crate::{Object, check_status};
 
 #[derive(Default)]
@@ -12,6 +12,7 @@ pub struct Verdict {
     pub statements: usize,
     pub kills: usize,
     pub api_server_restarts: usize,
+    pub restores: usize,
     /// Submits that got no reply, or a 503.
     pub lost_replies: usize,
     /// Statements whose last run needed more than one send.
@@ -36,16 +37,24 @@ impl Verdict {
         self.twice.iter().chain(&self.lost).chain(unknown).take(3).collect()
     }
 
-    pub(super) fn judge(&mut self, numbers: Range<u32>, statements: &[Object], sandbox: &Sandbox) {
+    /// `clusters` has the statements of each, as they ended.
+    pub(super) fn judge(&mut self, works: &[Work], clusters: &[Vec<Object>], sandbox: &Sandbox) {
         let mut executions = HashMap::<_, usize>::new();
         for execution in sandbox.executions(INSERT) {
             *executions.entry(execution.sql).or_default() += 1;
         }
-        let by_name: HashMap<_, _> = statements.iter().map(|found| (found.name(), found)).collect();
-        for number in numbers {
-            let (sql, reason) = work(number);
-            let times = executions.get(&sql).copied().unwrap_or_default();
-            self.judge_one(by_name[name(number).as_str()], times, reason);
+        let times = |sql: &String| executions.get(sql).copied().unwrap_or_default();
+        let by_name = clusters.iter().map(|all| all.iter().map(|it| (it.name(), it)).collect());
+        let by_name: Vec<HashMap<_, _>> = by_name.collect();
+        for work in works {
+            let copies: Vec<_> = by_name.iter().map(|all| all[work.name().as_str()]).collect();
+            let due: &[&str] = match (work.fails, copies.len()) {
+                (true, _) => &["SqlError"],
+                (false, 1) => &["Succeeded"],
+                (false, _) => &["Succeeded", "Adopted"],
+            };
+            let repeats = work.superseded.as_ref().map(times).filter(|&count| count > 1);
+            self.judge_one(&copies, repeats.unwrap_or(times(&work.sql)), due);
         }
 
         let requests = sandbox.requests();
@@ -57,15 +66,19 @@ impl Verdict {
             submits.filter(|submit| matches!(submit.status, None | Some(503))).count();
     }
 
-    fn judge_one(&mut self, statement: &Object, executions: usize, due: &str) {
+    /// `copies` are the statement in each cluster, and `due` the reasons that it may end with.
+    fn judge_one(&mut self, copies: &[&Object], executions: usize, due: &[&str]) {
         self.statements += 1;
-        self.resent += usize::from(statement.run()["send"]["count"].as_u64() > Some(1));
-        let well_formed = check_status(statement).is_ok();
-        match (executions, statement.reason()) {
-            (2.., _) => self.twice.push(statement.clone()),
-            (_, "OutcomeUnknown") if well_formed => self.unknown.push(statement.clone()),
-            (1, reason) if reason == due && well_formed => {}
-            _ => self.lost.push(statement.clone()),
+        self.resent += usize::from(copies[0].run()["send"]["count"].as_u64() > Some(1));
+        let is_right = |copy: &Object| due.contains(&copy.reason()) && check_status(copy).is_ok();
+        let worst = copies.iter().copied().find(|copy| !is_right(copy)).unwrap_or(copies[0]);
+        match (executions, worst.reason()) {
+            (2.., _) => self.twice.push(worst.clone()),
+            (_, "OutcomeUnknown") if check_status(worst).is_ok() => {
+                self.unknown.push(worst.clone());
+            }
+            (1, _) if is_right(worst) => {}
+            _ => self.lost.push(worst.clone()),
         }
     }
 }
@@ -76,6 +89,7 @@ impl fmt::Display for Verdict {
             ("statements", self.statements),
             ("operators killed", self.kills),
             ("API server restarts", self.api_server_restarts),
+            ("clusters restored, or rebuilt", self.restores),
             ("submits with no reply, or a 503", self.lost_replies),
             ("runs sent again, after a look-up", self.resent),
             ("executed twice", self.twice.len()),
@@ -93,12 +107,21 @@ mod tests {
 
     use super::*;
 
+    fn ended_with(reason: &str) -> Object {
+        Object(json!({"status": {"conditions": [{"type": "Ready", "reason": reason}]}}))
+    }
+
     fn verdict(executions: usize, reason: &str) -> Verdict {
-        let statement =
-            Object(json!({"status": {"conditions": [{"type": "Ready", "reason": reason}]}}));
         let mut verdict = Verdict::default();
-        verdict.judge_one(&statement, executions, "Succeeded");
+        verdict.judge_one(&[&ended_with(reason)], executions, &["Succeeded"]);
         verdict
+    }
+
+    #[test]
+    fn every_cluster_must_report_it_rightly() {
+        let mut verdict = Verdict::default();
+        verdict.judge_one(&[&ended_with("Succeeded"), &ended_with("Restored")], 1, &["Succeeded"]);
+        assert_eq!(verdict.lost, [ended_with("Restored")]);
     }
 
     #[test]
