@@ -9,6 +9,7 @@ mod crds;
 mod cross_account;
 mod diff;
 mod doctor;
+mod documents;
 mod import;
 mod operator;
 mod plugin;
@@ -17,10 +18,12 @@ mod reference;
 mod resolve;
 mod results;
 mod run;
+mod schema;
 mod setup_sql;
 mod shared;
 mod status;
 mod suspend;
+mod validate;
 
 use std::{env, path::PathBuf, process::ExitCode};
 
@@ -46,6 +49,8 @@ enum Command {
     Operator(operator::Args),
     /// Print the custom resource definitions as YAML
     Crds,
+    /// Print the JSON schema of a kind, for editors and kubeconform
+    Schema(schema::Args),
     /// Print every field, annotation and reason as Markdown
     #[command(hide = true)]
     Reference,
@@ -82,6 +87,7 @@ async fn dispatch() -> anyhow::Result<ExitCode> {
     match command {
         Command::Operator(args) => Ok(Box::pin(operator::run(args, &flags)).await),
         Command::Crds => crds::print().map(done),
+        Command::Schema(args) => schema::print(&args).map(done),
         Command::Reference => Ok(reference::print().map(done)?),
         Command::Plugin(command) => Box::pin(command.run(&flags)).await,
         Command::Completion(args) => completion::script(&args, Cli::command(), &program).map(done),

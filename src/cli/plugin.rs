@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::{
     adopt, approve, cancel, cross_account, diff, doctor, import, query, resolve, results, run,
-    setup_sql, shared::cluster::Flags, status, suspend,
+    setup_sql, shared::cluster::Flags, status, suspend, validate,
 };
 
 #[derive(clap::Subcommand)]
@@ -31,6 +31,8 @@ pub enum Command {
     Suspend(suspend::Args),
     /// End a suspension
     Resume(suspend::Args),
+    /// Check manifests for mistakes, without a cluster
+    Validate(validate::Args),
     /// Show which manifests would run if they were applied, and why
     Diff(diff::Args),
     /// Find the first fault between the cluster and an account, and name its cure
@@ -60,6 +62,7 @@ impl Command {
             Self::Diff(args) => return diff::run(args, &cluster.await?).await,
             Self::Doctor(args) => doctor::run(args, &cluster.await?).await,
             Self::SetupSql(args) => setup_sql::run(args, &cluster.await?).await,
+            Self::Validate(args) => validate::run(&args, flags),
             // These two need no cluster, unless they must look something up.
             Self::Import(args) => import::run(args, flags).await,
             Self::CrossAccount(args) => cross_account::run(*args, flags).await,

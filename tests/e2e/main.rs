@@ -48,3 +48,4 @@ mod triggers;
 mod unless;
 mod upgrade;
 mod use_cases;
+mod validate;

@@ -52,7 +52,7 @@ enum Task {
     },
     /// Check formatting, lints and types, in every language
     Lint,
-    /// Write crds/ and docs/reference.md anew from the types, and then the manifests
+    /// Write crds/, schemas/ and docs/reference.md anew from the types, and then the manifests
     Crds,
     /// Write the chart's CRDs, deploy/operator.yaml and Argo CD's settings anew
     Manifests,

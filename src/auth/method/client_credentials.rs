@@ -48,7 +48,7 @@ enum Proof {
 
 impl ClientCredentials {
     pub async fn load(spec: &api::ClientCredentials, setup: &Setup<'_>) -> Result<Self, State> {
-        let (url, fields) = (parse_token_url(&spec.token_url)?, fields(spec)?);
+        let (url, fields) = (parse_token_url(&spec.token_url)?, token_form(spec)?);
         let client_id = match (&spec.client_id, &spec.client_id_ref) {
             (Some(id), _) => id.trim().to_owned(),
             (None, Some(key)) => setup.secrets.read(key, saved::value)?,
@@ -104,7 +104,8 @@ impl ClientCredentials {
     }
 }
 
-fn fields(spec: &api::ClientCredentials) -> Result<BTreeMap<String, String>, State> {
+/// The form of a token request, but for the client's id and proof.
+pub fn token_form(spec: &api::ClientCredentials) -> Result<BTreeMap<String, String>, State> {
     let mut fields = spec.parameters.clone();
     if let Some(name) = OWN_FIELDS.iter().find(|name| fields.contains_key(**name)) {
         return Err(invalid(&format!(

@@ -31,11 +31,12 @@ pub struct Forecast {
     pub runs: Runs,
     /// Empty where nothing changes and nothing is wrong.
     pub why: String,
+    pub is_invalid: bool,
 }
 
 impl Forecast {
     pub fn maybe(why: String) -> Self {
-        Self { runs: Runs::Maybe, why }
+        Self { runs: Runs::Maybe, why, is_invalid: false }
     }
 
     pub fn new(
@@ -59,6 +60,7 @@ impl Forecast {
             return Self {
                 runs: Runs::No,
                 why: why_not(&state, is_unchanged(statement, live, inputs)),
+                is_invalid: state.reason == Reason::InvalidSpec,
             };
         };
         let has_run = statement.status.iter().any(|status| status.run.is_some());
@@ -77,7 +79,7 @@ impl Forecast {
         let why: Vec<_> =
             clauses.iter().filter(|(holds, _)| *holds).map(|(_, text)| *text).collect();
         let runs = if statement.spec.unless.is_some() { Runs::Maybe } else { Runs::Yes };
-        Self { runs, why: why.join(", ") }
+        Self { runs, why: why.join(", "), is_invalid: false }
     }
 }
 

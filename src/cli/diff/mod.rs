@@ -1,29 +1,28 @@
 //! `kubectl remotesql diff`: what the operator's own plan makes of manifests, with nothing applied.
 
-mod files;
 mod forecast;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    path::PathBuf,
     process::ExitCode,
 };
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use futures::{StreamExt, stream};
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use kube::{Resource, ResourceExt};
 use serde::de::DeserializeOwned;
 
-use self::{
-    files::{Document, Documents},
-    forecast::{Forecast, Runs},
-};
-use super::shared::{
-    cluster::{self, Cluster, Fault},
-    inputs::{Reader, Shelf},
-    table::{Cell, Table},
-    terminal,
+use self::forecast::{Forecast, Runs};
+use super::{
+    documents::{Document, Documents, Kind, Level, Paths},
+    shared::{
+        cluster::{self, Cluster, Fault},
+        inputs::{Reader, Shelf},
+        table::{Cell, Table},
+        terminal,
+    },
+    validate,
 };
 use crate::{
     api::{ObjectKey, RemoteAccount, RemoteStatement},
@@ -34,16 +33,8 @@ const CONCURRENT_CHECKS: usize = 16;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A manifest, a folder with its subfolders, a kustomization, or `-` for standard input. Repeatable
-    #[arg(
-        short,
-        long,
-        visible_alias = "filename",
-        short_alias = 'k',
-        value_name = "PATH",
-        required = true
-    )]
-    file: Vec<PathBuf>,
+    #[command(flatten)]
+    paths: Paths,
     /// Exit with 3 if anything would or might run
     #[arg(long)]
     exit_code: bool,
@@ -52,13 +43,12 @@ pub struct Args {
 type Statements = BTreeMap<ObjectKey, RemoteStatement>;
 
 pub async fn run(args: Args, cluster: &Cluster) -> Result<ExitCode> {
-    let documents = files::read(&args.file, &cluster.namespace)?;
-    ensure!(
-        !documents.is_empty(),
-        "found no RemoteStatement, RemoteAccount, ConfigMap or Secret there"
-    );
+    let (documents, mut findings) = validate::check(&args.paths, &cluster.namespace)?;
+    findings.print(Level::Warning);
+    let mistakes = findings.count(Level::Error);
+    ensure!(mistakes == 0, "found {}", terminal::count(mistakes, "mistake"));
     let live = live_statements(cluster, &documents).await?;
-    validate(cluster, &documents, &live).await?;
+    dry_run(cluster, &documents, &live).await?;
 
     let (mut reader, mut accounts) = (Reader::default(), Shelf::<RemoteAccount>::default());
     // A statement that is not in the files runs too, when something that it reads is.
@@ -67,14 +57,20 @@ pub async fn run(args: Args, cluster: &Cluster) -> Result<ExitCode> {
     for statement in live.values() {
         reader.statements.put(statement.clone());
     }
-    for ((kind, key), document) in &documents {
-        match *kind {
-            "ConfigMap" => reader.config_maps.put(document.decode()?),
-            "Secret" => reader.secrets.put(document.decode_secret()?),
-            "RemoteAccount" => accounts.put(document.decode()?),
-            _ => drop(statements.insert(key.clone(), applied(document.decode()?, live.get(key)))),
+    for document @ Document { kind, key, .. } in &documents.all {
+        match kind {
+            Kind::ConfigMap => reader.config_maps.put(decode(document)?),
+            // What SOPS has encrypted is read from the cluster.
+            Kind::Secret if document.object.get("sops").is_some() => {}
+            Kind::Secret => reader.secrets.put(decode(document)?),
+            Kind::Account => accounts.put(decode(document)?),
+            Kind::Statement => {
+                statements.insert(key.clone(), applied(decode(document)?, live.get(key)));
+            }
         }
     }
+
+    refuse_cycles(&statements, &live, &documents)?;
 
     let mut forecasts = BTreeMap::new();
     for (key, statement) in &statements {
@@ -90,31 +86,42 @@ pub async fn run(args: Args, cluster: &Cluster) -> Result<ExitCode> {
     }
     forecast::follow_cells(&statements, &mut forecasts);
     print(&forecasts, &cluster.namespace)?;
+    // With values from the cluster, a statement can be invalid although its manifest is not.
+    let invalid = forecasts.iter().filter(|(_, forecast)| forecast.is_invalid);
+    let invalid: Vec<_> = invalid.map(|(key, _)| key.name.as_str()).collect();
+    ensure!(invalid.is_empty(), "the operator would refuse {} as InvalidSpec", invalid.join(", "));
     let any_runs = forecasts.values().any(|forecast| forecast.runs != Runs::No);
     Ok(if args.exit_code && any_runs { ExitCode::from(3) } else { ExitCode::SUCCESS })
 }
 
-impl Document {
-    fn decode<K: DeserializeOwned>(&self) -> Result<K> {
-        K::deserialize(&self.object).with_context(|| self.title())
-    }
+fn decode<K: DeserializeOwned>(document: &Document) -> Result<K> {
+    K::deserialize(&document.object).map_err(|error| match document.kind {
+        // The decoder's own message would quote the value.
+        Kind::Secret => mistake(document, "its data must be base64"),
+        _ => mistake(document, &error.to_string()),
+    })
+}
 
-    /// The decoder's own message would quote the value.
-    fn decode_secret<K: DeserializeOwned>(&self) -> Result<K> {
-        let cure = "its data must be base64, and its stringData strings";
-        self.decode().ok().with_context(|| format!("{}: {cure}", self.title()))
-    }
+fn mistake(document: &Document, why: &str) -> anyhow::Error {
+    anyhow!("{}: {why}", document.title())
+}
 
-    fn title(&self) -> String {
-        let [kind, name] = [&self.object["kind"], &self.object["metadata"]["name"]]
-            .map(|value| value.as_str().unwrap_or_default());
-        format!("{}: {kind} {name}", self.file.display())
+/// A cycle that the files close through statements in the cluster.
+fn refuse_cycles(statements: &Statements, live: &Statements, files: &Documents) -> Result<()> {
+    let all: BTreeMap<_, _> = live.iter().chain(statements).collect();
+    for cycle in validate::cycles(all.into_iter().map(|(key, it)| (key, &it.spec))) {
+        if let Some(document) = cycle.iter().find_map(|key| files.get(Kind::Statement, key)) {
+            let names: Vec<_> = cycle.iter().map(|key| key.name.as_str()).collect();
+            let why = format!("remove one link of this cycle: {}", names.join(" -> "));
+            return Err(mistake(document, &why));
+        }
     }
+    Ok(())
 }
 
 async fn live_statements(cluster: &Cluster, documents: &Documents) -> Result<Statements> {
     let mut live = Statements::new();
-    for namespace in documents.keys().map(|(_, key)| &key.namespace).collect::<BTreeSet<_>>() {
+    for namespace in documents.all.iter().map(|it| &it.key.namespace).collect::<BTreeSet<_>>() {
         let listed = cluster::list(cluster.within(namespace).api()).await?;
         live.extend(listed.into_iter().map(|statement| (ObjectKey::of(&statement), statement)));
     }
@@ -122,13 +129,13 @@ async fn live_statements(cluster: &Cluster, documents: &Documents) -> Result<Sta
 }
 
 /// Has the API server judge each new or edited statement in a dry run, if the user may create one.
-async fn validate(cluster: &Cluster, documents: &Documents, live: &Statements) -> Result<()> {
-    let edited = documents.iter().filter(|((kind, key), document)| {
+async fn dry_run(cluster: &Cluster, documents: &Documents, live: &Statements) -> Result<()> {
+    let edited = documents.all.iter().filter(|Document { kind, key, object, .. }| {
         let spec = live.get(key).and_then(|statement| serde_json::to_value(&statement.spec).ok());
-        *kind == "RemoteStatement" && spec.as_ref() != Some(&document.object["spec"])
+        *kind == Kind::Statement && spec.as_ref() != Some(&object["spec"])
     });
-    let checks = edited.map(async |((_, key), document): (&(_, ObjectKey), &Document)| {
-        let path = RemoteStatement::url_path(&(), Some(&key.namespace));
+    let checks = edited.map(async |document: &Document| {
+        let path = RemoteStatement::url_path(&(), Some(&document.key.namespace));
         let request = http::Request::post(format!("{path}?dryRun=All&fieldValidation=Strict"))
             .header(http::header::CONTENT_TYPE, "application/json")
             .body(document.object.to_string().into_bytes())
@@ -150,11 +157,11 @@ async fn validate(cluster: &Cluster, documents: &Documents, live: &Statements) -
 fn reads_any(key: &ObjectKey, statement: &RemoteStatement, documents: &Documents) -> bool {
     plan::sources(&statement.spec).iter().any(|source| {
         let (kind, name) = match source {
-            Source::ConfigMap(at) => ("ConfigMap", &at.name),
-            Source::Secret(at) => ("Secret", &at.name),
-            Source::Cell(cell) => ("RemoteStatement", &cell.name),
+            Source::ConfigMap(at) => (Kind::ConfigMap, &at.name),
+            Source::Secret(at) => (Kind::Secret, &at.name),
+            Source::Cell(cell) => (Kind::Statement, &cell.name),
         };
-        documents.contains_key(&(kind, key.sibling(name)))
+        documents.get(kind, &key.sibling(name)).is_some()
     })
 }
 
@@ -179,7 +186,7 @@ fn print(forecasts: &BTreeMap<ObjectKey, Forecast>, namespace: &str) -> Result<(
         forecasts.iter().filter(|(_, forecast)| !forecast.why.is_empty()).collect();
     if !listed.is_empty() {
         let mut table = Table::new(["NAME", "EFFECT", "WHY"]);
-        for (key, Forecast { runs, why }) in &listed {
+        for (key, Forecast { runs, why, .. }) in &listed {
             let name = if key.namespace == namespace { key.name.clone() } else { key.to_string() };
             table.push([Cell::new(name), runs.cell(), Cell::new(terminal::one_line(why))]);
         }

@@ -115,6 +115,7 @@ async fn a_manifest_that_would_be_refused_is_named() {
     for (content, complaint) in [
         (one(json!({"sql": "SELECT 1", "runpolicy": "Once"})), "runpolicy"),
         (one(json!({})), "exactly one of sql and sqlFrom"),
+        (one(json!({"sql": "SELECT 1", "schedule": "daily"})), "spec.schedule"),
         ("kind: [".to_owned(), "is not YAML"),
         (
             format!("{}\n---\n{}", one(json!({"sql": "a"})), one(json!({"sql": "b"}))),
@@ -125,5 +126,20 @@ async fn a_manifest_that_would_be_refused_is_named() {
         let refused = t.try_plugin(&["diff", "-f", path(&files)]).await;
         refused.assert_fails_with(complaint);
         refused.assert_fails_with("bad.yaml");
+    }
+}
+
+#[tokio::test]
+async fn what_is_invalid_only_beside_the_cluster_fails_too() {
+    let t = Fixture::setup().stopped().start().await;
+    t.apply(scripts("-- nothing yet")).await;
+    t.statement("live", json!({"sql": "SELECT 1", "dependsOn": [{"name": "one"}]})).await;
+    for (spec, complaint) in [
+        (from_scripts(), "would refuse one as InvalidSpec"),
+        (json!({"sql": "SELECT 1", "dependsOn": [{"name": "live"}]}), "live -> one -> live"),
+    ] {
+        let manifest = statement("one", spec).to_string();
+        let diff = Ran::fed(&mut t.plugin_command(&["diff", "-f", "-"]), &manifest).await;
+        diff.assert_fails_with(complaint);
     }
 }

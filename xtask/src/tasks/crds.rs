@@ -1,4 +1,5 @@
-//! Writes what `remotesql crds` prints into crds/, one file a kind, and the field reference.
+//! Writes what `remotesql crds` prints into crds/, one file a kind, the JSON schemas and the
+//! field reference.
 
 use std::{fs, process::Command};
 
@@ -11,6 +12,13 @@ pub fn write() -> Result<()> {
     let binary = cargo::build("remotesql", "dev")?;
     fs::write(root().join("docs/reference.md"), output(Command::new(&binary).arg("reference"))?)?;
     eprintln!("Wrote docs/reference.md");
+    fs::create_dir_all(root().join("schemas"))?;
+    for kind in ["remoteaccount", "remotestatement"] {
+        // kubeconform finds a schema by this name.
+        let file = format!("schemas/{kind}_v1alpha1.json");
+        fs::write(root().join(&file), output(Command::new(&binary).args(["schema", kind]))?)?;
+        eprintln!("Wrote {file}");
+    }
     let yaml = output(Command::new(binary).arg("crds"))?;
     fs::create_dir_all(root().join("crds"))?;
     for document in format!("\n{yaml}").split("\n---\n").skip(1) {

@@ -73,6 +73,7 @@ pub fn rust(program: &str, version: &str) -> Result<PathBuf> {
 /// What the cross-account function and the tests' Python import.
 pub const PYTHON_LIBRARIES: &[&str] = &[
     "cryptography==48.0.0",
+    "jsonschema==4.26.0",
     "pyjwt==2.15.1",
     "requests==2.34.2",
     "snowflake-sql-api==0.1.4",
