@@ -9,7 +9,7 @@ metadata:
   labels:
     app.kubernetes.io/name: remotesql
     app.kubernetes.io/instance: "remotesql"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 
 ---
 # Source: remotesql/templates/rbac.yaml
@@ -20,7 +20,7 @@ metadata:
   labels:
     app.kubernetes.io/name: remotesql
     app.kubernetes.io/instance: "remotesql"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 rules:
   - apiGroups: [remotesql.dev]
     resources: [remoteaccounts, remotestatements]
@@ -53,7 +53,7 @@ metadata:
   labels:
     app.kubernetes.io/name: remotesql
     app.kubernetes.io/instance: "remotesql"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
   - apiGroups: [remotesql.dev]
@@ -69,7 +69,7 @@ metadata:
   labels:
     app.kubernetes.io/name: remotesql
     app.kubernetes.io/instance: "remotesql"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
     rbac.authorization.k8s.io/aggregate-to-edit: "true"
 rules:
   - apiGroups: [remotesql.dev]
@@ -85,7 +85,7 @@ metadata:
   labels:
     app.kubernetes.io/name: remotesql
     app.kubernetes.io/instance: "remotesql"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 rules:
   - apiGroups: [remotesql.dev]
     resources: [remotestatements]
@@ -100,7 +100,7 @@ metadata:
   labels:
     app.kubernetes.io/name: remotesql
     app.kubernetes.io/instance: "remotesql"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 rules:
   - apiGroups: [remotesql.dev]
     resources: [remoteaccounts]
@@ -115,7 +115,7 @@ metadata:
   labels:
     app.kubernetes.io/name: remotesql
     app.kubernetes.io/instance: "remotesql"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 roleRef:
   apiGroup: rbac.authorization.k8s.io
   kind: ClusterRole
@@ -135,7 +135,7 @@ metadata:
   labels:
     app.kubernetes.io/name: remotesql
     app.kubernetes.io/instance: "remotesql"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 rules:
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
@@ -151,7 +151,7 @@ metadata:
   labels:
     app.kubernetes.io/name: remotesql
     app.kubernetes.io/instance: "remotesql"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 roleRef:
   apiGroup: rbac.authorization.k8s.io
   kind: Role
@@ -171,7 +171,7 @@ metadata:
   labels:
     app.kubernetes.io/name: remotesql
     app.kubernetes.io/instance: "remotesql"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   # Only scrapers use it, and they ask each pod.
   clusterIP: None
@@ -193,7 +193,7 @@ metadata:
   labels:
     app.kubernetes.io/name: remotesql
     app.kubernetes.io/instance: "remotesql"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   replicas: 1
   selector:
@@ -205,7 +205,7 @@ spec:
       labels:
         app.kubernetes.io/instance: remotesql
         app.kubernetes.io/name: remotesql
-        app.kubernetes.io/version: 0.1.0
+        app.kubernetes.io/version: 0.2.0
     spec:
       serviceAccountName: "remotesql"
       enableServiceLinks: false
@@ -215,7 +215,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: operator
-          image: "remotesql:0.1.0"
+          image: "remotesql:0.2.0"
           imagePullPolicy: IfNotPresent
           args:
             - operator
@@ -260,7 +260,7 @@ metadata:
   labels:
     app.kubernetes.io/name: remotesql
     app.kubernetes.io/instance: "remotesql"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   failurePolicy: Fail
   matchConstraints:
@@ -315,7 +315,7 @@ metadata:
   labels:
     app.kubernetes.io/name: remotesql
     app.kubernetes.io/instance: "remotesql"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   policyName: remotesql
   validationActions: [Deny]
