@@ -14,6 +14,7 @@ mod chaos;
 mod crds;
 mod cross_account;
 mod deleting;
+mod dist;
 mod expect;
 mod foreign_parser;
 mod gitops;

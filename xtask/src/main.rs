@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Parser;
-use tasks::{cargo, crds, lint, manifests, package};
+use tasks::{cargo, crds, dist, lint, manifests, package};
 use xtask::{options, process::run, tools};
 
 #[derive(Parser)]
@@ -50,12 +50,14 @@ enum Task {
         #[arg(long)]
         binary: Option<PathBuf>,
     },
-    /// Check formatting, lints and types, in every language
+    /// Check formatting, lints and types in every language, the workflows, and the crates' licences
     Lint,
     /// Write crds/, schemas/ and docs/reference.md anew from the types, and then the manifests
     Crds,
     /// Write the chart's CRDs, deploy/operator.yaml and Argo CD's settings anew
     Manifests,
+    /// Build the files of a release, into target/dist
+    Dist(dist::Options),
     /// Install the binary from the packaged crate and from the last commit, and try each
     Package {
         /// Build as `cargo install` does by default, which takes minutes
@@ -77,6 +79,7 @@ fn main() -> Result<()> {
         Task::RecordRelease { binary } => tasks::record::release(binary),
         Task::Lint => lint::all(),
         Task::Crds => crds::write().and_then(|()| manifests::write()),
+        Task::Dist(options) => dist::build(&options),
         Task::Package { release } => package::check(release),
         Task::Manifests => manifests::write(),
     }

@@ -143,6 +143,8 @@ impl Reader<'_> {
             "; render a template first, and pipe it to `-f -`"
         } else if text.trim_start_matches(' ').starts_with('\t') {
             "; indent with spaces, not tabs"
+        } else if self.text.contains('\u{a0}') {
+            "; look for a no-break space in place of a plain one"
         } else {
             ""
         };

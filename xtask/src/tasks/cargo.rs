@@ -35,12 +35,17 @@ pub fn build(binary: &str, profile: &str) -> Result<PathBuf> {
     // With the whole workspace's features, a build shares its dependencies with the tests'.
     // A release has only its own, as users get it.
     cargo.args((profile != "release").then_some("--workspace"));
+    executable(&mut cargo)
+}
+
+/// Runs a build that prints its messages as JSON, and returns the program that it made.
+pub fn executable(cargo: &mut Command) -> Result<PathBuf> {
     let messages = output(cargo.stderr(Stdio::inherit()))?;
     messages
         .lines()
         .filter_map(|line| serde_json::from_str::<Value>(line).ok())
         .find_map(|message| message["executable"].as_str().map(PathBuf::from))
-        .with_context(|| format!("cargo built no {binary}"))
+        .context("cargo built no program")
 }
 
 /// Builds the operator, and becomes the program in `harness/src/bin` that drives it.

@@ -3,6 +3,8 @@
 pub mod cargo;
 pub mod crds;
 pub mod demo;
+pub mod dependencies;
+pub mod dist;
 pub mod lint;
 pub mod manifests;
 pub mod outside;
