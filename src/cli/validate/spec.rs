@@ -13,7 +13,7 @@ use crate::{
     cli::documents::{Document, Field, Findings, Kind, Level, Step},
     plan::{
         Content,
-        account_spec::{Destinations, Settings},
+        account::spec::{Destinations, Settings},
     },
     sql,
 };
