@@ -219,14 +219,11 @@ spec:
                 maxItems: 5000
                 type: array
               expect:
-                description: |-
-                  What the result must look like: `NoRows`, `SomeRows`, or `AllTrue` (at least one row, and no
-                  cell that is false, 0 or NULL).
+                description: What the result must look like.
                 enum:
                 - NoRows
                 - SomeRows
                 - AllTrue
-                nullable: true
                 type: string
               onDelete:
                 description: SQL to run once when this object is deleted, if a run of it ever succeeded.

@@ -81,7 +81,9 @@ pub struct RemoteStatementSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unless: Option<Unless>,
     /// What the result must look like.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    // Not nullable, so that the API server drops a null and does not look for it in the enum.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Expect")]
     pub expect: Option<Expect>,
     /// Statements in this namespace that must be applied first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]

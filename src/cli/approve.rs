@@ -22,7 +22,7 @@ pub struct Args {
     /// The RemoteStatement
     #[arg(value_parser = args::statement_name)]
     name: String,
-    /// Do not ask. Nothing is asked either where there is no terminal
+    /// Approve without asking. That is also what happens without a terminal
     #[arg(short, long)]
     yes: bool,
     /// Show what would be approved, and stop

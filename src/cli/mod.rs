@@ -10,6 +10,7 @@ mod cross_account;
 mod diff;
 mod doctor;
 mod documents;
+mod examples;
 mod import;
 mod operator;
 mod plugin;
@@ -45,7 +46,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run the controllers, on the cluster that kubectl would use
+    /// Run the operator, on the cluster that kubectl would use
     Operator(operator::Args),
     /// Print the custom resource definitions as YAML
     Crds,
@@ -82,8 +83,8 @@ async fn dispatch() -> anyhow::Result<ExitCode> {
         return completion::answer(Cli::command(), &words).await.map(done);
     }
     let usage = if program == PLUGIN { "kubectl remotesql" } else { "remotesql" };
-    let Cli { command, flags } =
-        Cli::from_arg_matches(&Cli::command().bin_name(usage).get_matches())?;
+    let cli = examples::add_to(Cli::command().bin_name(usage), usage);
+    let Cli { command, flags } = Cli::from_arg_matches(&cli.get_matches())?;
     match command {
         Command::Operator(args) => Ok(Box::pin(operator::run(args, &flags)).await),
         Command::Crds => crds::print().map(done),

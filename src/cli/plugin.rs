@@ -27,15 +27,15 @@ pub enum Command {
     Resolve(resolve::Args),
     /// Count a statement's present content as applied, without running it
     Adopt(adopt::Args),
-    /// Start no new runs of a statement
+    /// Start no new runs of a statement, or on an account
     Suspend(suspend::Args),
-    /// End a suspension
+    /// Let a suspended statement or account run again
     Resume(suspend::Args),
     /// Check manifests for mistakes, without a cluster
     Validate(validate::Args),
     /// Show which manifests would run if they were applied, and why
     Diff(diff::Args),
-    /// Find the first fault between the cluster and an account, and name its cure
+    /// Find the first fault between the cluster and an account, and say what to do
     Doctor(doctor::Args),
     /// Print the SQL that lets an account's credential sign in
     SetupSql(setup_sql::Args),

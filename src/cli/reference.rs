@@ -80,13 +80,23 @@ fn write_kind(out: &mut impl Write, crd: &CustomResourceDefinition) -> io::Resul
         writeln!(out, "\n| Field | Type | Limits | Description |\n|---|---|---|---|")?;
         for field in fields(schema) {
             let Field { path, schema, required, like } = field;
-            let like = like.map(|first| format!(" Its fields are those of `{first}`."));
+            let like = like.map(|first| same_fields(schema, &first));
             let (limits, text) = (limits(schema, required).join("; "), description(schema));
             let text = text + &like.unwrap_or_default();
             writeln!(out, "| `{path}` | {} | {} | {text} |", kind(schema), cell(&limits))?;
         }
     }
     Ok(())
+}
+
+/// A few fields are named again, to save the reader the way to the first of their kind.
+fn same_fields(schema: &Schema, first: &str) -> String {
+    let fields = item(schema).unwrap_or(schema).properties.iter().flatten();
+    let names: Vec<_> = fields.map(|(name, _)| name.as_str()).collect();
+    match names[..] {
+        [one, other] => format!(" It has the fields `{one}` and `{other}`."),
+        _ => format!(" Its fields are those of `{first}`."),
+    }
 }
 
 fn root(crd: &CustomResourceDefinition) -> Option<&Schema> {

@@ -23,7 +23,7 @@ const ACCOUNT_PATIENCE: Duration = Duration::from_secs(10);
 
 #[derive(clap::Args, Clone, Copy, Default)]
 pub struct Limit {
-    /// Wait this long, whatever for [default: as long as it runs, but only seconds while it is blocked]
+    /// Give up after this long [default: no limit while the SQL runs, 10s while it is blocked]
     #[arg(long, value_name = "DURATION", value_parser = api::parse_duration)]
     pub timeout: Option<Duration>,
 }

@@ -26,7 +26,6 @@ fn spellings() -> Vec<Vec<u8>> {
         meta("labels: {a/b/c: d}"),
         meta("lables: {a: b}"),
         with("dependsOn: [~]"),
-        with("nothing:"),
         with("suspend: yes"),
         with("suspend: 'true'"),
         with("role: no"),
