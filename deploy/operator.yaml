@@ -27,11 +27,11 @@ rules:
     verbs: [get, list, watch]
   # For the finalizer.
   - apiGroups: [remotesql.dev]
-    resources: [remotestatements]
+    resources: [remoteaccounts, remotestatements]
     verbs: [patch]
   - apiGroups: [remotesql.dev]
     resources: [remoteaccounts/status, remotestatements/status]
-    verbs: [update]
+    verbs: [patch, update]
   # Inputs and outputs. RBAC cannot narrow this to the Secrets that have opted in by label.
   - apiGroups: [""]
     resources: [secrets, configmaps]
@@ -39,6 +39,11 @@ rules:
   # For `namespaceSelector`, and to skip `onDelete` when a namespace is being deleted.
   - apiGroups: [""]
     resources: [namespaces]
+    verbs: [get]
+  # To skip `onDelete` when the CRD is being deleted. Without this, the operator asks discovery.
+  - apiGroups: [apiextensions.k8s.io]
+    resources: [customresourcedefinitions]
+    resourceNames: [remotestatements.remotesql.dev]
     verbs: [get]
   - apiGroups: [events.k8s.io]
     resources: [events]

@@ -78,11 +78,13 @@ networkPolicy:
   enabled: false
   # Peers that may read the metrics. Empty means any.
   metricsFrom: []
-  # DNS, HTTPS and the API server. Add the port of a proxy.
+  # DNS (on 5353 in OpenShift), HTTPS and the API server. Add the port of a proxy.
   egress:
     - ports:
         - {protocol: UDP, port: 53}
         - {protocol: TCP, port: 53}
+        - {protocol: UDP, port: 5353}
+        - {protocol: TCP, port: 5353}
         - {protocol: TCP, port: 443}
         - {protocol: TCP, port: 6443}
 

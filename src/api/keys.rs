@@ -50,5 +50,6 @@ keys! {
 /// The label by which a Secret or ServiceAccount opts in.
 pub const USE: &str = "remotesql.dev/use";
 
-/// Holds a statement while a run must be cancelled or recorded, or `onDelete` must run.
+/// Holds a statement while a run must be cancelled or recorded, or `onDelete` must run. Also
+/// holds the account that such a statement ran on.
 pub const FINALIZER: &str = "remotesql.dev/finalizer";

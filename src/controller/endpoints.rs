@@ -15,7 +15,7 @@ use prometheus_client::encoding::prometheus_text;
 use tokio::net::TcpListener;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::metrics::Metrics;
+use super::{liveness::Liveness, metrics::Metrics};
 
 /// Serves for as long as it is kept.
 pub struct Endpoints {
@@ -25,14 +25,18 @@ pub struct Endpoints {
 
 impl Endpoints {
     /// Starts to serve, as healthy and not yet ready.
-    pub async fn start(address: SocketAddr, metrics: Metrics) -> anyhow::Result<Self> {
+    pub async fn start(
+        address: SocketAddr,
+        metrics: Metrics,
+        liveness: Liveness,
+    ) -> anyhow::Result<Self> {
         let listener = TcpListener::bind(address)
             .await
             .with_context(|| format!("cannot listen on {address}; choose another with --listen"))?;
         tracing::info!(address = %listener.local_addr()?, "serving probes and metrics");
 
         let ready = Arc::new(AtomicBool::new(false));
-        let server = axum::serve(listener, routes(ready.clone(), metrics)).into_future();
+        let server = axum::serve(listener, routes(ready.clone(), metrics, liveness)).into_future();
         Ok(Self { ready, _server: AbortOnDropHandle::new(tokio::spawn(server)) })
     }
 
@@ -43,7 +47,14 @@ impl Endpoints {
     }
 }
 
-fn routes(ready: Arc<AtomicBool>, metrics: Metrics) -> Router {
+fn routes(ready: Arc<AtomicBool>, metrics: Metrics, liveness: Liveness) -> Router {
+    let health = async move || match liveness.problem() {
+        None => (StatusCode::OK, "ok\n".to_owned()),
+        Some(problem) => {
+            tracing::error!(problem, "failing /healthz");
+            (StatusCode::SERVICE_UNAVAILABLE, problem + "\n")
+        }
+    };
     let readiness = async move || {
         if ready.load(Ordering::Relaxed) {
             (StatusCode::OK, "ok\n")
@@ -51,7 +62,7 @@ fn routes(ready: Arc<AtomicBool>, metrics: Metrics) -> Router {
             (StatusCode::SERVICE_UNAVAILABLE, "the caches are not filled yet\n")
         }
     };
-    Router::new().route("/healthz", get("ok\n")).route("/readyz", get(readiness)).route(
+    Router::new().route("/healthz", get(health)).route("/readyz", get(readiness)).route(
         "/metrics",
         get(async move || ([(CONTENT_TYPE, prometheus_text::CONTENT_TYPE)], metrics.render())),
     )

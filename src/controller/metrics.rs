@@ -9,7 +9,10 @@ use prometheus_client::{
     registry::{Metric, Registry},
 };
 
-use crate::plan::Skipped;
+use crate::{
+    api::{Health, Reason},
+    plan::Skipped,
+};
 
 /// From a quick query to a load that takes a day.
 const RUN_SECONDS: [f64; 12] =
@@ -32,7 +35,7 @@ pub enum Recovery {
 
 /// The labels of [`Recovery`] and [`Skipped`], in the order of their variants.
 const RECOVERIES: [&str; 4] = ["Found", "Resent", "NotSent", "Unknown"];
-const SKIPS: [&str; 3] = ["NamespaceDeleted", "Abandoned", "Deadline"];
+const SKIPS: [&str; 4] = ["NamespaceDeleted", "CrdDeleted", "Abandoned", "Deadline"];
 
 /// The operator's metrics. Clones share their values.
 #[derive(Clone)]
@@ -46,6 +49,7 @@ struct Instruments {
     running: Gauge,
     recoveries: LabelledCounter,
     unknown: Gauge,
+    stalled: PerReason,
     token_fetches: LabelledCounter,
     account_ready: PerObject,
     schedule_success: PerObject,
@@ -83,6 +87,12 @@ impl Default for Metrics {
                 r,
                 "unknown_outcomes",
                 "Statements whose outcome a person must resolve",
+            ),
+            stalled: register(
+                r,
+                "stalled_statements",
+                "Statements that wait for a person to act",
+                stalled_reasons(),
             ),
             token_fetches: LabelledCounter::new(
                 r,
@@ -140,8 +150,12 @@ impl Metrics {
         set(&self.0.running, statements);
     }
 
-    pub fn set_unknown(&self, statements: usize) {
-        set(&self.0.unknown, statements);
+    pub fn add_unknown(&self, statements: i64) {
+        self.0.unknown.inc_by(statements);
+    }
+
+    pub fn add_stalled(&self, reason: Reason, statements: i64) {
+        self.0.stalled.get_or_create(&[("reason", reason.as_str())]).inc_by(statements);
     }
 
     pub fn recovered(&self, result: Recovery) {
@@ -194,6 +208,17 @@ type PerObject = Family<Labels, Gauge>;
 
 fn object(namespace: &str, name: &str) -> Labels {
     [("namespace", namespace.to_owned()), ("name", name.to_owned())]
+}
+
+type PerReason = Family<[(&'static str, &'static str); 1], Gauge>;
+
+/// A series at zero for every reason that stalls.
+fn stalled_reasons() -> PerReason {
+    let gauges = PerReason::default();
+    for reason in Reason::ALL.iter().filter(|reason| reason.health() == Health::Stalled) {
+        gauges.get_or_create_owned(&[("reason", reason.as_str())]);
+    }
+    gauges
 }
 
 /// A counter with one label.

@@ -4,12 +4,14 @@ pub mod accounts;
 pub mod endpoints;
 pub mod events;
 pub mod lease;
+pub mod liveness;
 pub mod metrics;
 pub mod preflight;
 mod raw;
 mod requests;
 pub mod sources;
 pub mod statements;
+mod status_writer;
 pub mod watch;
 
 use std::{net::SocketAddr, sync::Arc, time::Duration};
@@ -19,13 +21,16 @@ use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use self::{
-    accounts::Accounts,
+    accounts::{Accounts, Usages},
     endpoints::Endpoints,
     events::Events,
     lease::Lease,
+    liveness::Liveness,
     metrics::Metrics,
     sources::Sources,
     statements::{Cache, Parts, Queue, Statements},
+    status_writer::StatusWriter,
+    watch::Watches,
 };
 use crate::auth::hosts::AllowedHosts;
 
@@ -54,13 +59,15 @@ pub async fn run(
 ) -> anyhow::Result<()> {
     let allowed = AllowedHosts::parse(&options.allow_hosts)?;
     let metrics = Metrics::default();
-    let endpoints = Endpoints::start(options.listen, metrics.clone()).await?;
+    let liveness = Liveness::default();
+    let endpoints = Endpoints::start(options.listen, metrics.clone(), liveness.clone()).await?;
     let events = Events::start(client.clone(), metrics.clone());
     let mut lease = options.leader_elect.then(|| Lease::new(client.clone(), &options.namespaces));
 
     let get_ready = async {
         preflight::check(&client, &options.namespaces, options.leader_elect).await?;
-        let controllers = fill_caches(client, options, allowed, &metrics, &events).await;
+        let watches = Watches { client, namespaces: options.namespaces.clone(), liveness };
+        let controllers = fill_caches(watches, options, allowed, &metrics, &events).await;
         endpoints.set_ready();
         if let Some(lease) = &mut lease {
             lease.acquire().await;
@@ -97,28 +104,40 @@ pub async fn run(
 }
 
 async fn fill_caches(
-    client: Client,
+    watches: Watches,
     options: Options,
     allowed: AllowedHosts,
     metrics: &Metrics,
     events: &Events,
 ) -> (Arc<Accounts>, Arc<Statements>) {
     let queue = Arc::new(Queue::default());
-    let cache = Cache::new(queue.clone(), metrics.clone());
-    let accounts = Accounts::new(client.clone(), allowed, metrics.clone(), events.clone(), {
-        let cache = cache.clone();
-        move |account| cache.account_changed(account)
+    let usages = Usages::default();
+    let cache = Cache::new(queue.clone(), usages.clone(), metrics.clone());
+    let status_writer = StatusWriter::new(watches.client.clone());
+    let accounts = Accounts::new(accounts::Parts {
+        client: watches.client.clone(),
+        status_writer: status_writer.clone(),
+        allowed,
+        usages,
+        metrics: metrics.clone(),
+        events: events.clone(),
+        on_change: Box::new({
+            let cache = cache.clone();
+            move |account| cache.account_changed(account)
+        }),
     });
-    let sources = Sources::start(client.clone(), &options.namespaces, {
+    let sources = Sources::start(&watches, {
         let (cache, accounts) = (cache.clone(), accounts.clone());
         move |kind, source| {
             accounts.source_changed(kind, source);
             cache.source_changed(kind, source);
         }
     });
-    accounts.start(sources.clone(), &options.namespaces);
+    accounts.start(sources.clone(), &watches);
     let statements = Statements::start(Parts {
-        client,
+        client: watches.client.clone(),
+        watches,
+        status_writer,
         options,
         cache,
         queue,

@@ -9,6 +9,8 @@ use k8s_openapi::api::authorization::v1::{
 use kube::{Api, Client, api::PostParams};
 use tokio::time::{Instant, sleep};
 
+use super::requests::with_deadline;
+
 const GROUP: &str = "remotesql.dev";
 const VERSION: &str = "v1alpha1";
 const KINDS: [&str; 2] = ["remoteaccounts", "remotestatements"];
@@ -33,11 +35,19 @@ const ESSENTIAL: [Right; 6] = [
     right(&["get", "list", "watch"], "", "secrets"),
     right(&["get", "list", "watch"], "", "configmaps"),
 ];
-/// Without these there are no outputs, no Events, or no `onDelete` and `namespaceSelector`.
-const USEFUL: [Right; 4] = [
+/// Without one of these the operator works, less the feature that is named above it.
+const USEFUL: [Right; 7] = [
+    // Writes of status that leave `managedFields` as they are.
+    right(&["patch"], GROUP, "remoteaccounts/status"),
+    right(&["patch"], GROUP, "remotestatements/status"),
+    // `onDelete` on an account that is deleted with its statements.
+    right(&["patch"], GROUP, "remoteaccounts"),
+    // Outputs.
     right(&["create", "update"], "", "secrets"),
     right(&["create", "update"], "", "configmaps"),
+    // Events.
     right(&["create", "patch"], "events.k8s.io", "events"),
+    // `onDelete` and `namespaceSelector`.
     right(&["get"], "", "namespaces"),
 ];
 const ELECTION: [Right; 1] = [right(&["get", "create", "update"], "coordination.k8s.io", "leases")];
@@ -127,11 +137,12 @@ async fn check_once(
 }
 
 async fn check_crds(client: &Client) -> Result<(), Problem> {
-    let served = match client.list_api_group_resources(&format!("{GROUP}/{VERSION}")).await {
-        Ok(list) => list.resources,
-        Err(kube::Error::Api(status)) if status.code == 404 => Vec::new(),
-        Err(error) => return Err(error.into()),
-    };
+    let served =
+        match with_deadline(client.list_api_group_resources(&format!("{GROUP}/{VERSION}"))).await {
+            Ok(list) => list.resources,
+            Err(kube::Error::Api(status)) if status.code == 404 => Vec::new(),
+            Err(error) => return Err(error.into()),
+        };
     let missing: Vec<_> = KINDS
         .iter()
         .filter(|&&kind| !served.iter().any(|resource| resource.name == kind))
@@ -184,7 +195,8 @@ impl Right {
             },
             ..SelfSubjectAccessReview::default()
         };
-        let answer = Api::all(client.clone()).create(&PostParams::default(), &question).await?;
+        let api = Api::all(client.clone());
+        let answer = with_deadline(api.create(&PostParams::default(), &question)).await?;
         Ok(answer.status.is_some_and(|status| status.allowed))
     }
 }

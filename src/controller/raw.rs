@@ -26,6 +26,11 @@ pub struct Raw<K> {
     resource: PhantomData<fn() -> K>,
 }
 
+/// A `resourceVersion` as a number. Those of one kind of object can be compared.
+pub fn version(text: Option<&str>) -> u64 {
+    text.and_then(|text| text.parse().ok()).unwrap_or_default()
+}
+
 /// Skips `managedFields` unparsed: it is often the larger half of an object.
 fn lean_metadata<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ObjectMeta, D::Error> {
     #[derive(Deserialize)]

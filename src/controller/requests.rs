@@ -1,17 +1,20 @@
 //! Single requests to the API server.
 
-use std::{borrow::Cow, time::Duration};
+use std::time::Duration;
 
 use kube::{
-    Api, Client, Resource,
-    api::{ObjectMeta, PostParams},
+    Api, Client, Resource, ResourceExt,
+    api::{Patch, PatchParams},
     core::NamespaceResourceScope,
 };
-use serde::Serialize;
+use serde_json::json;
 use tokio::time::timeout;
 
 use super::raw::Raw;
+use crate::api::{ObjectKey, keys};
 
+/// The operator's name in `managedFields`.
+pub const FIELD_MANAGER: &str = "remotesql";
 const CALL_DEADLINE: Duration = Duration::from_secs(20);
 
 /// Bounds a whole call to the API server, the reading of its reply included.
@@ -19,39 +22,29 @@ pub async fn with_deadline<T>(call: impl Future<Output = kube::Result<T>>) -> ku
     timeout(CALL_DEADLINE, call).await.map_err(|elapsed| kube::Error::Service(elapsed.into()))?
 }
 
-/// Replaces the whole status, unless the object has changed since `metadata` was read.
-///
-/// The API server takes everything but the status from the stored object, so nothing else is sent.
-pub async fn replace_status<K>(
+/// Adds or removes our finalizer, unless the object has changed since it was read.
+pub async fn set_finalizer<K>(
     client: &Client,
-    metadata: &ObjectMeta,
-    status: &impl Serialize,
+    object: &impl Resource,
+    present: bool,
 ) -> kube::Result<Raw<K>>
 where
     K: Resource<DynamicType = (), Scope = NamespaceResourceScope>,
 {
-    #[derive(Serialize)]
-    #[serde(rename_all = "camelCase")]
-    struct Update<'a, S> {
-        api_version: Cow<'a, str>,
-        kind: Cow<'a, str>,
-        metadata: ObjectMeta,
-        status: S,
+    let mut finalizers: Vec<_> = object.finalizers().iter().map(String::as_str).collect();
+    finalizers.retain(|it| *it != keys::FINALIZER);
+    if present {
+        finalizers.push(keys::FINALIZER);
     }
+    let metadata = json!({"resourceVersion": object.resource_version(), "finalizers": finalizers});
+    let patch = Patch::Merge(json!({"metadata": metadata}));
+    let params =
+        PatchParams { field_manager: Some(FIELD_MANAGER.into()), ..PatchParams::default() };
+    let key = ObjectKey::of(object);
+    let api = Api::namespaced(client.clone(), &key.namespace);
+    with_deadline(api.patch(&key.name, &params, &patch)).await
+}
 
-    let update = Update {
-        api_version: K::api_version(&()),
-        kind: K::kind(&()),
-        metadata: ObjectMeta {
-            name: metadata.name.clone(),
-            uid: metadata.uid.clone(),
-            resource_version: metadata.resource_version.clone(),
-            ..ObjectMeta::default()
-        },
-        status,
-    };
-    let name = metadata.name.as_deref().unwrap_or_default();
-    let api = Api::namespaced(client.clone(), metadata.namespace.as_deref().unwrap_or_default());
-    let params = PostParams { field_manager: Some("remotesql".into()), ..PostParams::default() };
-    with_deadline(api.replace_subresource("status", name, &params, &update)).await
+pub fn has_finalizer(object: &impl Resource) -> bool {
+    object.finalizers().iter().any(|it| it == keys::FINALIZER)
 }

@@ -21,7 +21,7 @@ use tokio::sync::{OnceCell, SetOnce};
 
 use super::{
     requests::with_deadline,
-    watch::{Change, Watched, watch},
+    watch::{Change, Watched, Watches},
 };
 use crate::api::{KeyRef, ObjectKey, keys};
 
@@ -128,16 +128,17 @@ struct SourceData {
 impl Sources {
     /// Starts the watches. `on_change` is called after [`meta`](Self::meta) shows the change.
     pub fn start(
-        client: Client,
-        namespaces: &[String],
+        watches: &Watches,
         on_change: impl Fn(SourceKind, &ObjectKey) + Send + Sync + 'static,
     ) -> Arc<Self> {
-        let secrets = watch::<PartialObjectMeta<Secret>>(&client, namespaces, Some(keys::USE));
-        let config_maps = watch::<PartialObjectMeta<ConfigMap>>(&client, namespaces, None);
-        let sources = Arc::new(Self::new(client));
+        let secrets = watches.watch::<PartialObjectMeta<Secret>>(Some(keys::USE));
+        let config_maps = watches.watch::<PartialObjectMeta<ConfigMap>>(None);
+        let sources = Arc::new(Self::new(watches.client.clone()));
         let on_change = Arc::new(on_change);
-        tokio::spawn(sources.clone().follow(SourceKind::Secret, secrets, on_change.clone()));
-        tokio::spawn(sources.clone().follow(SourceKind::ConfigMap, config_maps, on_change));
+        let secrets = sources.clone().follow(SourceKind::Secret, secrets, on_change.clone());
+        let config_maps = sources.clone().follow(SourceKind::ConfigMap, config_maps, on_change);
+        watches.liveness.spawn("the watch of Secrets", secrets);
+        watches.liveness.spawn("the watch of ConfigMaps", config_maps);
         sources
     }
 

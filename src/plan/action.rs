@@ -50,6 +50,7 @@ pub struct LeftUndone {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Skipped {
     NamespaceDeleted,
+    CrdDeleted,
     Abandoned,
     Deadline,
 }

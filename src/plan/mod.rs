@@ -33,4 +33,4 @@ pub use result::{CollectedResult, Destination, ResultCollector, ResultRequest, i
 pub use spec::{Content, Input, Inputs, Source, dependencies, sources};
 pub use statement::{Memory, Preview, is_met, plan, plan_unreadable, preview};
 pub use time::{Now, Uptime};
-pub use world::{Dependencies, Namespace, OutputState, Seat, World, accounts};
+pub use world::{Crd, Dependencies, Namespace, OutputState, Seat, World, accounts};

@@ -26,6 +26,8 @@ pub struct World<'a> {
     pub dependencies: &'a Dependencies,
     /// Needed on deletion, and for an account that is shared by label.
     pub namespace: Option<&'a Namespace>,
+    /// Needed on deletion.
+    pub crd: Crd,
     /// Needed once a run has succeeded.
     pub output: &'a OutputState,
     /// Whether the inputs were read from the API server after the statement was, not from a cache.
@@ -59,6 +61,15 @@ pub enum Dependencies {
 pub struct Namespace {
     pub labels: BTreeMap<String, String>,
     pub terminating: bool,
+}
+
+/// The statements' own CRD. Deleting it deletes them all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Crd {
+    Present,
+    Deleting,
+    /// It was not read, or could not be.
+    Unknown,
 }
 
 /// The Secret or ConfigMap that `results` names.

@@ -7,6 +7,7 @@ mod address;
 mod batch;
 mod binding;
 mod body;
+mod cancel_on_drop;
 mod client;
 mod fault;
 pub mod history;

@@ -4,7 +4,10 @@ use std::{ops::ControlFlow, time::Duration};
 
 use tokio::time::{Instant, sleep, timeout_at};
 
-use super::{Binding, Client, Context, Fault, FaultKind, Polled, Request, RowSink, Submitted};
+use super::{
+    Binding, Client, Context, Fault, FaultKind, Polled, Request, RowSink, Submitted,
+    cancel_on_drop::CancelOnDrop,
+};
 use crate::{
     api::{Column, Identity},
     sql,
@@ -31,6 +34,8 @@ pub fn poll_delay(elapsed: Duration) -> Duration {
 
 impl Client {
     /// Returns the first `max_rows` rows or an error, and never fewer in silence.
+    ///
+    /// SQL that only reads is cancelled in Snowflake if this future is dropped.
     pub async fn query(
         &self,
         sql: &str,
@@ -49,8 +54,14 @@ impl Client {
         };
         let deadline = Instant::now() + timeout;
         let run = Box::pin(async {
-            let handle = self.start(&request, deadline).await?;
-            self.wait_for_rows(&request, &handle, max_rows).await
+            if !sql::only_reads(&request.sql) {
+                let handle = self.start(&request, deadline).await?;
+                return self.wait_for_rows(&request, &handle, max_rows).await;
+            }
+            let query = self.start_read(request.clone(), deadline).await?;
+            let rows = self.wait_for_rows(&request, query.handle(), max_rows).await;
+            query.disarm();
+            rows
         });
         let late = |_| Fault::passing(format!("the query got no answer within {timeout:?}"));
         timeout_at(deadline, run).await.map_err(late)?
@@ -73,6 +84,16 @@ impl Client {
             region: region.unwrap_or_default(),
         };
         Ok((identity, Context { role, warehouse, database, schema }))
+    }
+
+    /// In a task of its own, so that the handle is cancelled even if it comes after the caller left.
+    async fn start_read(&self, request: Request, deadline: Instant) -> Result<CancelOnDrop, Fault> {
+        let client = self.clone();
+        let started = tokio::spawn(async move {
+            let handle = client.start(&request, deadline).await?;
+            Ok(CancelOnDrop::new(client, handle, request.context.role))
+        });
+        started.await.map_err(|error| Fault::passing(error.to_string()))?
     }
 
     async fn start(&self, request: &Request, deadline: Instant) -> Result<String, Fault> {

@@ -93,3 +93,20 @@ tests:
             exp_annotations:
               summary: A statement was deleted without its onDelete (Deadline).
               description: What it made is still in Snowflake. The operator's log names the statement.
+
+  - name: a stall that lasts fires once for its reason, however many pods report it
+    interval: 1m
+    input_series:
+      - {series: 'remotesql_stalled_statements{job="remotesql", pod="a", reason="ExpectationFailed"}', values: 0x5 2x10 0x5}
+      - {series: 'remotesql_stalled_statements{job="remotesql", pod="b", reason="ExpectationFailed"}', values: 0x5 2x10 0x5}
+      - {series: 'remotesql_stalled_statements{job="remotesql", pod="a", reason="OutcomeUnknown"}', values: 1x22}
+    alert_rule_test:
+      - {alertname: RemotesqlStatementsStalled, eval_time: 10m}
+      - alertname: RemotesqlStatementsStalled
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: remotesql, reason: ExpectationFailed}
+            exp_annotations:
+              summary: "Statements that are stalled with ExpectationFailed: 2."
+              description: Find that reason in `kubectl get rsql -A`, and follow the statement's message.
+      - {alertname: RemotesqlStatementsStalled, eval_time: 20m}

@@ -151,7 +151,7 @@ async fn abandon_deletes_without_on_delete_before_or_during_the_wait() {
     t.annotate("before", "abandon", "true").await;
     remove(&t, "before").await;
 
-    t.delete("racct/prod").await;
+    remove(&t, "racct/prod").await;
     t.slow_barrier().await;
     t.delete("during").await;
     t.wait_for("during", "Deleting").await.assert_says("remotesql.dev/abandon");

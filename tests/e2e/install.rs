@@ -142,6 +142,9 @@ async fn with_every_option_the_pod_meets_the_restricted_standard() {
     assert!(pod.env().any(|entry| entry == ("HTTPS_PROXY", "http://127.0.0.1:1")));
     let kinds = "poddisruptionbudgets,networkpolicies,configmaps";
     assert_eq!(home.kubectl(&["get", kinds, "--output=name"]).await.lines().count(), 3);
+    let ports = "--output=jsonpath={range ..egress[*].ports[*]}{.protocol}/{.port} {end}";
+    let ports = home.kubectl(&["get", "networkpolicies", ports]).await;
+    assert_eq!(ports.trim(), "UDP/53 TCP/53 UDP/5353 TCP/5353 TCP/443 TCP/6443");
 
     let as_installed = manifest("operator", &pod.0);
     // The refusal of a laxer pod shows that the standard is in force.

@@ -84,3 +84,33 @@ async fn the_charts_rules_and_panels_are_valid_and_follow_the_releases_name() {
     fs::write(&file, json!({"groups": [{"name": "all", "rules": rules}]}).to_string()).unwrap();
     output(promtool(&["check", "rules", "--lint=none"]).arg(file)).unwrap();
 }
+
+#[tokio::test]
+async fn stalled_statements_are_counted_by_reason_until_they_are_fixed_or_deleted() {
+    let t = Fixture::ready().await;
+    let expect = async |sql_errors: f64, failed_checks: f64| {
+        let stalled = async |reason: &str| {
+            t.operator
+                .metric(&format!(r#"remotesql_stalled_statements{{reason="{reason}"}}"#))
+                .await
+        };
+        eventually(&format!("{sql_errors} and {failed_checks} stalled"), async || {
+            stalled("SqlError").await == Some(sql_errors)
+                && stalled("ExpectationFailed").await == Some(failed_checks)
+        })
+        .await;
+    };
+    expect(0.0, 0.0).await;
+
+    t.settle("one", json!({"sql": "SELECT 1/0"}), "SqlError").await;
+    t.settle("two", json!({"sql": "SELECT 2/0"}), "SqlError").await;
+    t.settle("check", json!({"sql": "SELECT FALSE", "expect": "AllTrue"}), "ExpectationFailed")
+        .await;
+    expect(2.0, 1.0).await;
+    t.operator.restart().await;
+    expect(2.0, 1.0).await;
+
+    t.amend("one", json!({"sql": "SELECT 1"}), "Succeeded").await;
+    t.delete("check").await;
+    expect(1.0, 0.0).await;
+}

@@ -15,17 +15,7 @@ async fn complaint(operator: &Operator) -> String {
 
 /// The fixture's operator under a ServiceAccount that has only these rules, in its own namespace.
 async fn limited_to(t: &Fixture, rules: harness::Value) -> Operator {
-    t.kubectl(&["create", "serviceaccount", "limited"]).await;
-    t.apply(json!({
-        "apiVersion": "rbac.authorization.k8s.io/v1",
-        "kind": "Role",
-        "metadata": {"name": "limited"},
-        "rules": rules,
-    }))
-    .await;
-    let subject = format!("--serviceaccount={}:limited", t.name());
-    t.kubectl(&["create", "rolebinding", "limited", "--role=limited", &subject]).await;
-    t.operator.twin().kubeconfig(t.cluster.kubeconfig_for(t.name(), "limited"))
+    t.operator.twin().kubeconfig(t.limited_to(rules).await)
 }
 
 #[tokio::test]
@@ -138,4 +128,19 @@ async fn a_flag_that_cannot_work_is_refused_with_the_cure() {
             finish(namespace.remotesql().args(["operator", &listen, flag])).await.unwrap_err();
         assert!(refusal.contains(cure), "{flag}: {refusal}");
     }
+}
+
+#[tokio::test]
+async fn a_slow_check_of_the_account_at_a_restart_rewrites_no_statement_that_waits() {
+    let t = Fixture::ready().await;
+    let spec = json!({"sql": "SELECT 1", "dependsOn": [{"name": "absent"}]});
+    let waiting = t.settle("waiting", spec, "DependencyNotReady").await;
+    let check = t.sandbox.hold("CURRENT_REGION()");
+
+    t.operator.restart().await;
+    t.settle("new", json!({"sql": "SELECT 2"}), "AccountNotReady").await;
+    check.release();
+
+    t.wait_for("new", "Succeeded").await;
+    assert_eq!(t.get("waiting").await, waiting);
 }

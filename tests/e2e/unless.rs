@@ -147,3 +147,50 @@ async fn a_question_that_hangs_does_not_hold_up_its_correction() {
     t.amend("one", json!({"unless": {"sql": "SELECT TRUE"}}), "AlreadySatisfied").await;
     assert_eq!(t.times_run("SELECT 'work'"), 0);
 }
+
+#[tokio::test]
+async fn slow_queries_of_deleted_statements_are_cancelled_and_hold_up_no_other() {
+    let t = Fixture::ready().await;
+    let _hold = t.sandbox.hold("'slow'");
+    let slow = json!({"sql": "SELECT 1", "unless": {"sql": "SELECT 'slow'"}});
+    let names: Vec<_> = (0..8).map(|number| format!("slow-{number}")).collect();
+    for (number, name) in names.iter().enumerate() {
+        let mut spec = slow.clone();
+        // With a finalizer and without.
+        if number % 2 == 0 {
+            spec["onDelete"] = json!({"sql": "SELECT 2"});
+        }
+        t.statement(name, spec).await;
+    }
+    eventually("eight queries", async || t.sent().len() == 8).await;
+    t.statement("other", json!({"sql": "SELECT 1", "unless": {"sql": "SELECT TRUE"}})).await;
+
+    for name in &names {
+        t.delete(name).await;
+    }
+
+    t.wait_for("other", "AlreadySatisfied").await;
+    wait_for_cancellations(&t, 8).await;
+}
+
+#[tokio::test]
+async fn a_slow_query_is_cancelled_when_it_is_edited_or_removed() {
+    let t = Fixture::ready().await;
+    let _hold = t.sandbox.hold("'slow'");
+    t.statement("one", json!({"sql": "SELECT 1", "unless": {"sql": "SELECT 'slow', 1"}})).await;
+    eventually("the first query", async || t.sent().len() == 1).await;
+
+    t.patch("one", json!({"spec": {"unless": {"sql": "SELECT 'slow', 2"}}})).await;
+    eventually("the second query", async || t.sent().len() == 2).await;
+    t.amend("one", json!({"unless": null}), "Succeeded").await;
+
+    wait_for_cancellations(&t, 2).await;
+}
+
+async fn wait_for_cancellations(t: &Fixture, count: usize) {
+    eventually("the slow queries to be cancelled", async || {
+        let slow = t.sandbox.executions("'slow'");
+        slow.iter().filter(|it| it.outcome == sandbox::Outcome::Cancelled).count() == count
+    })
+    .await;
+}

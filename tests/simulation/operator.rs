@@ -6,8 +6,9 @@ use kube::ResourceExt;
 use remotesql::{
     api::{Approval, Ledger, ObjectKey, Reason, RemoteAccountSpec, RemoteStatement, State, keys},
     plan::{
-        AccountView, Action, Call, Content, Dependencies, Input, Inputs, Memory, Namespace, Now,
-        OutputState, Reply, Seat, Source, Step, Uptime, World, dependencies, is_met, plan, sources,
+        AccountView, Action, Call, Content, Crd, Dependencies, Input, Inputs, Memory, Namespace,
+        Now, OutputState, Reply, Seat, Source, Step, Uptime, World, dependencies, is_met, plan,
+        sources,
     },
 };
 
@@ -321,6 +322,7 @@ impl Sim<'_> {
                 terminating: self.cluster.terminating[index],
                 ..Namespace::default()
             }),
+            crd: Crd::Present,
             output: &self.cluster.outputs[index]
                 .clone()
                 .map_or(OutputState::Absent, |(_, it)| OutputState::Written(it)),

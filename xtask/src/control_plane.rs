@@ -24,8 +24,8 @@ const START_DEADLINE: Duration = Duration::from_mins(3);
 pub struct ControlPlane {
     controller_manager: OnceLock<Daemon>,
     api_server: Mutex<Option<Daemon>>,
-    _etcd: Daemon,
-    etcd_url: String,
+    etcd: Mutex<Option<Daemon>>,
+    etcd_port: u16,
     port: u16,
     admin_token: String,
     scratch: Scratch,
@@ -39,12 +39,13 @@ impl ControlPlane {
             tool.path()?;
         }
         let scratch = Scratch::new()?;
-        let (etcd, etcd_url) = start_etcd(scratch.path())?;
+        let etcd_port = free_port()?;
+        let etcd = start_etcd(scratch.path(), etcd_port)?;
         let plane = Self {
             controller_manager: OnceLock::new(),
             api_server: Mutex::default(),
-            _etcd: etcd,
-            etcd_url,
+            etcd: Mutex::new(Some(etcd)),
+            etcd_port,
             port: free_port()?,
             admin_token: std::iter::repeat_with(fastrand::alphanumeric).take(32).collect(),
             scratch,
@@ -92,6 +93,28 @@ impl ControlPlane {
         Ok(())
     }
 
+    /// Copies etcd's data as it is now, which interrupts nothing for long.
+    pub fn snapshot_etcd(&self) -> Result<()> {
+        let mut etcd = self.etcd.lock().expect("nothing panics while it holds this lock");
+        let etcd = etcd.as_mut().context("etcd is not running")?;
+        etcd.signal("STOP")?;
+        let mut copy = Command::new("cp");
+        let copied = output(copy.current_dir(self.dir()).args(["-pR", "etcd", "etcd-snapshot"]));
+        etcd.signal("CONT")?;
+        copied.map(drop)
+    }
+
+    /// Puts the snapshot back, with its revision, and restarts etcd and the API server.
+    pub fn restore_etcd(&self) -> Result<()> {
+        self.stop_api_server();
+        let mut etcd = self.etcd.lock().expect("nothing panics while it holds this lock");
+        *etcd = None;
+        fs::remove_dir_all(self.dir().join("etcd"))?;
+        fs::rename(self.dir().join("etcd-snapshot"), self.dir().join("etcd"))?;
+        *etcd = Some(start_etcd(self.dir(), self.etcd_port)?);
+        self.start_api_server()
+    }
+
     fn set_api_server(&self, server: Option<Daemon>) {
         *self.api_server.lock().expect("nothing panics while it holds this lock") = server;
     }
@@ -99,7 +122,7 @@ impl ControlPlane {
     fn api_server(&self) -> Result<Command> {
         let mut command = API_SERVER.command()?;
         command.current_dir(self.dir());
-        command.arg(format!("--etcd-servers={}", self.etcd_url));
+        command.arg(format!("--etcd-servers=http://127.0.0.1:{}", self.etcd_port));
         command.arg(format!("--secure-port={}", self.port));
         command.arg(format!("--service-account-issuer={}", self.url()));
         command.arg(format!("--service-account-jwks-uri={}/openid/v1/jwks", self.url()));
@@ -113,6 +136,8 @@ impl ControlPlane {
             "--disable-admission-plugins=ServiceAccount",
             "--audit-policy-file=audit-policy.json",
             "--audit-log-path=audit.log",
+            // In MB. Counts are taken from one file, which the benchmark takes past the default.
+            "--audit-log-maxsize=100000",
             // The server makes this key for TLS before it reads it, so we need not make one.
             "--cert-dir=.",
             "--service-account-key-file=apiserver.key",
@@ -200,12 +225,13 @@ impl ControlPlane {
     }
 }
 
-fn start_etcd(dir: &Path) -> Result<(Daemon, String)> {
-    let port = free_port()?;
+fn start_etcd(dir: &Path, port: u16) -> Result<Daemon> {
     let client = format!("http://127.0.0.1:{port}");
     let peer = format!("http://127.0.0.1:{}", free_port()?);
     let mut command = ETCD.command()?;
     command.current_dir(dir).args(["--data-dir=etcd", "--unsafe-no-fsync", "--log-level=warn"]);
+    // The largest benchmark writes more between two compactions than the default quota holds.
+    command.arg(format!("--quota-backend-bytes={}", 8_u64 << 30));
     command.args([
         format!("--listen-client-urls={client}"),
         format!("--advertise-client-urls={client}"),
@@ -216,7 +242,7 @@ fn start_etcd(dir: &Path) -> Result<(Daemon, String)> {
     let mut etcd = Daemon::spawn(&mut command, &dir.join("etcd.log"))?;
     wait(&mut etcd, || Ok(TcpStream::connect((Ipv4Addr::LOCALHOST, port)).map(drop)?))
         .context("etcd did not start")?;
-    Ok((etcd, client))
+    Ok(etcd)
 }
 
 fn wait(daemon: &mut Daemon, probe: impl Fn() -> Result<()>) -> Result<()> {

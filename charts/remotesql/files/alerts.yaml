@@ -19,6 +19,16 @@ groups:
           summary: "Statements whose SQL may or may not have run: {{ $value }}."
           description: Find phase Unknown in `kubectl get rsql -A`, and follow its message.
 
+      # An unknown outcome has its own alert, above.
+      - alert: RemotesqlStatementsStalled
+        expr: max by (job, reason) (remotesql_stalled_statements{job="remotesql", reason!="OutcomeUnknown"}) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Statements that are stalled with {{ $labels.reason }}: {{ $value }}."
+          description: Find that reason in `kubectl get rsql -A`, and follow the statement's message.
+
       - alert: RemotesqlAccountNotReady
         expr: max by (namespace, name) (remotesql_account_ready{job="remotesql"}) == 0
         for: 15m

@@ -4,11 +4,11 @@
   verbs: [get, list, watch]
 # For the finalizer.
 - apiGroups: [remotesql.dev]
-  resources: [remotestatements]
+  resources: [remoteaccounts, remotestatements]
   verbs: [patch]
 - apiGroups: [remotesql.dev]
   resources: [remoteaccounts/status, remotestatements/status]
-  verbs: [update]
+  verbs: [patch, update]
 # Inputs and outputs. RBAC cannot narrow this to the Secrets that have opted in by label.
 - apiGroups: [""]
   resources: [secrets, configmaps]
@@ -17,6 +17,13 @@
 - apiGroups: [""]
   resources: [namespaces]
   verbs: [get]
+{{- if not .Values.namespaces }}
+# To skip `onDelete` when the CRD is being deleted. Without this, the operator asks discovery.
+- apiGroups: [apiextensions.k8s.io]
+  resources: [customresourcedefinitions]
+  resourceNames: [remotestatements.remotesql.dev]
+  verbs: [get]
+{{- end }}
 - apiGroups: [events.k8s.io]
   resources: [events]
   verbs: [create, patch]

@@ -54,8 +54,8 @@ pub struct Loader {
 impl Loader {
     /// Every opt-in and pin is checked each time, since any may have been withdrawn.
     pub async fn load(self) -> Result<Arc<Connection>, LoadError> {
-        let destinations = Destinations::of(&self.spec, &self.shared.allowed)?;
-        let minter = Minter::new(&self.shared.client, &self.namespace, destinations.clone());
+        let destinations = Destinations::of(&self.spec, &self.shared.parts.allowed)?;
+        let minter = Minter::new(&self.shared.parts.client, &self.namespace, destinations.clone());
         if let Some(name) = auth::service_account(&self.spec.auth) {
             minter.check_opt_in(name).await?;
         }
@@ -76,7 +76,7 @@ impl Loader {
         }
 
         let http = http_client(roots.as_deref())?;
-        let metrics = self.shared.metrics.clone();
+        let metrics = self.shared.parts.metrics.clone();
         let credential = Credential::load(Setup {
             auth: &self.spec.auth,
             address: &destinations.address,

@@ -4,9 +4,11 @@
 //! statements an [`Account`].
 
 mod connection;
+mod finalizer;
 mod load_error;
 mod report;
 mod service_account;
+mod usage;
 mod worker;
 
 use std::{collections::HashMap, fmt, sync::Arc};
@@ -16,13 +18,15 @@ use kube::Client;
 use parking_lot::Mutex;
 use tokio::sync::SetOnce;
 
+pub use self::usage::{Need, Usages};
 use self::worker::WorkerHandle;
 use super::{
     events::Events,
     metrics::Metrics,
     raw::Raw,
     sources::{SourceKind, Sources},
-    watch::{Change, watch},
+    status_writer::StatusWriter,
+    watch::{Change, Watches},
 };
 use crate::{
     api::{ObjectKey, RemoteAccount},
@@ -37,6 +41,8 @@ pub struct Account {
     pub view: AccountView,
     /// There whenever the credential loads, even if the account is suspended or its check fails.
     pub clients: Option<Arc<AccountClients>>,
+    /// The RemoteAccount has been deleted, and only a finalizer keeps it.
+    pub is_deleting: bool,
 }
 
 /// The ways to talk to an account. They share one credential.
@@ -60,36 +66,35 @@ pub struct Accounts {
     listed: SetOnce<()>,
 }
 
+/// What the account controller works with.
+pub struct Parts {
+    pub client: Client,
+    pub status_writer: StatusWriter,
+    pub allowed: AllowedHosts,
+    pub usages: Usages,
+    pub metrics: Metrics,
+    pub events: Events,
+    /// Called after [`Accounts::get`] shows the change, with no lock held.
+    pub on_change: Box<dyn Fn(&ObjectKey) + Send + Sync>,
+}
+
 /// What all accounts' tasks use.
 struct Shared {
-    client: Client,
-    allowed: AllowedHosts,
-    metrics: Metrics,
-    events: Events,
-    on_change: Box<dyn Fn(&ObjectKey) + Send + Sync>,
+    parts: Parts,
     leading: SetOnce<()>,
 }
 
 impl Accounts {
-    /// `on_change` is called after [`get`](Self::get) shows the change, with no lock held.
-    pub fn new(
-        client: Client,
-        allowed: AllowedHosts,
-        metrics: Metrics,
-        events: Events,
-        on_change: impl Fn(&ObjectKey) + Send + Sync + 'static,
-    ) -> Arc<Self> {
-        let on_change = Box::new(on_change);
-        let shared =
-            Shared { client, allowed, metrics, events, on_change, leading: SetOnce::new() };
-        Arc::new(Self { shared: shared.into(), workers: Mutex::default(), listed: SetOnce::new() })
+    pub fn new(parts: Parts) -> Arc<Self> {
+        let shared = Arc::new(Shared { parts, leading: SetOnce::new() });
+        Arc::new(Self { shared, workers: Mutex::default(), listed: SetOnce::new() })
     }
 
     /// Starts to watch. Nothing is checked or written before [`lead`](Self::lead).
-    pub fn start(self: &Arc<Self>, sources: Arc<Sources>, namespaces: &[String]) {
-        let mut changes = watch::<Raw<RemoteAccount>>(&self.shared.client, namespaces, None);
+    pub fn start(self: &Arc<Self>, sources: Arc<Sources>, watches: &Watches) {
+        let mut changes = watches.watch::<Raw<RemoteAccount>>(None);
         let this = self.clone();
-        tokio::spawn(async move {
+        watches.liveness.spawn("the watch of accounts", async move {
             while let Some(change) = changes.next().await {
                 match change {
                     Change::Applied { object, .. } => this.apply(object, &sources),
@@ -134,14 +139,15 @@ impl Accounts {
                 let worker = WorkerHandle::spawn(object, self.shared.clone(), sources.clone());
                 workers.insert(key.clone(), worker);
                 drop(workers);
-                (self.shared.on_change)(&key);
+                (self.shared.parts.on_change)(&key);
             }
         }
     }
 
     fn remove(&self, key: &ObjectKey) {
         self.workers.lock().remove(key);
-        self.shared.metrics.forget_account(&key.namespace, &key.name);
-        (self.shared.on_change)(key);
+        self.shared.parts.usages.prune();
+        self.shared.parts.metrics.forget_account(&key.namespace, &key.name);
+        (self.shared.parts.on_change)(key);
     }
 }

@@ -8,7 +8,7 @@ use tokio::time::sleep;
 use super::Shared;
 use crate::{
     api::{Health, RemoteAccount, RemoteAccountStatus, State},
-    controller::{events::EventType, raw::Raw, requests::replace_status},
+    controller::{events::EventType, raw::Raw},
 };
 
 const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(2);
@@ -32,7 +32,7 @@ pub async fn write(
     status: RemoteAccountStatus,
 ) -> WriteResult {
     let version = object.metadata.resource_version.clone();
-    match replace_status::<RemoteAccount>(&shared.client, &object.metadata, &status).await {
+    match shared.parts.status_writer.write::<RemoteAccount>(&object.metadata, &status).await {
         Ok(written) if written.metadata.resource_version == version => {
             WriteResult { stored: true, outdated: None }
         }
@@ -90,5 +90,5 @@ fn announce(shared: &Shared, object: &Raw<RemoteAccount>, State { reason, messag
         tracing::warn!(%reason, "{message}");
         EventType::Warning
     };
-    shared.events.publish(object.object_ref(&()), kind, reason.as_str(), message);
+    shared.parts.events.publish(object.object_ref(&()), kind, reason.as_str(), message);
 }

@@ -8,7 +8,10 @@
 
 use std::{future::pending, sync::Arc, time::Duration};
 
-use futures::{FutureExt, future::BoxFuture};
+use futures::{
+    FutureExt,
+    future::{BoxFuture, join},
+};
 use jiff::Timestamp;
 use kube::ResourceExt;
 use parking_lot::Mutex;
@@ -22,13 +25,17 @@ use tracing::Instrument;
 use super::{
     Account, AccountClients, Shared,
     connection::{Connection, Loader},
+    finalizer::{self, TOGETHER},
     load_error::LoadError,
     report::{self, WriteResult, stored_status},
 };
 use crate::{
     api::{Health, Identity, ObjectKey, Reason, RemoteAccount, RemoteAccountSpec, State, keys},
     auth::Trouble,
-    controller::{raw::Raw, sources::Sources},
+    controller::{
+        raw::{Raw, version},
+        sources::Sources,
+    },
     plan::{
         AccountView,
         account::CheckResult,
@@ -39,6 +46,7 @@ use crate::{
 const PAUSE_AFTER_API_ERROR: Duration = Duration::from_secs(2);
 
 type Object = Arc<Raw<RemoteAccount>>;
+type Loaded = Result<Arc<Connection>, LoadError>;
 /// Work under way, if any. Replacing it cancels it.
 type UnderWay<T> = Option<BoxFuture<'static, T>>;
 
@@ -56,7 +64,10 @@ impl WorkerHandle {
         let (objects, inbox) = watch::channel(worker.object.clone());
         let (source_changed, account) = (Arc::new(Notify::new()), worker.published.clone());
         let span = tracing::info_span!("account", object = %worker.key);
-        let task = tokio::spawn(worker.run(inbox, source_changed.clone()).instrument(span));
+        let usages = worker.shared.parts.usages.follow(&worker.key);
+        let finalizer = finalizer::maintain(worker.shared.clone(), inbox.clone(), usages);
+        let work = join(worker.run(inbox, source_changed.clone()), finalizer).map(drop);
+        let task = tokio::spawn(work.instrument(span));
         Self { objects, source_changed, account, _task: AbortOnDropHandle::new(task) }
     }
 
@@ -97,11 +108,14 @@ struct Worker {
     settings: Result<Settings, State>,
 
     active: Option<ActiveConnection>,
+    /// The connection whose Secret went a moment ago, and when. It is used again only if the
+    /// account is deleted too.
+    lost: Option<(Instant, Arc<Connection>)>,
     /// Unset between a change and the end of the next look. No new run starts meanwhile.
     result: Option<CheckResult>,
     failures: u32,
     next_look: Option<Instant>,
-    load: UnderWay<Result<Arc<Connection>, LoadError>>,
+    load: UnderWay<Loaded>,
     check: UnderWay<CheckResult>,
 
     /// The result has yet to be compared with status.
@@ -115,16 +129,18 @@ impl Worker {
     fn new(object: Object, shared: Arc<Shared>, sources: Arc<Sources>) -> Self {
         let (spec, settings) = decode(&object);
         let view = AccountView { spec: spec.clone().unwrap_or_default(), ..AccountView::default() };
+        let is_deleting = object.metadata.deletion_timestamp.is_some();
         Self {
             shared,
             sources,
             key: ObjectKey::of(&*object),
-            published: Arc::new(Mutex::new(Arc::new(Account { view, clients: None }))),
+            published: Arc::new(Mutex::new(Arc::new(Account { view, clients: None, is_deleting }))),
             leading: false,
             object,
             spec,
             settings,
             active: None,
+            lost: None,
             result: None,
             failures: 0,
             next_look: None,
@@ -166,7 +182,13 @@ impl Worker {
     fn object_changed(&mut self, object: Object) {
         let before = std::mem::replace(&mut self.object, object);
         let requested_at = |object: &Object| object.annotations().get(keys::REQUESTED_AT).cloned();
-        if before.metadata.generation != self.object.metadata.generation {
+        let [old, new] =
+            [&before, &self.object].map(|it| version(it.metadata.resource_version.as_deref()));
+        if new != old {
+            self.outdated = None;
+        }
+        // After a restore of etcd, one generation can stand for two specs, and status is old.
+        if before.metadata.generation != self.object.metadata.generation || new < old {
             self.edited();
         } else if requested_at(&before) != requested_at(&self.object) {
             self.check = None;
@@ -181,6 +203,7 @@ impl Worker {
         let same = matches!((&self.spec, &spec), (Ok(old), Ok(new)) if same_sign_in(old, new));
         if !same {
             self.active = None;
+            self.lost = None;
         }
         if let Some(active) = &mut self.active
             && settings != self.settings
@@ -214,8 +237,8 @@ impl Worker {
         }
     }
 
-    fn loaded(&mut self, loaded: Result<Arc<Connection>, LoadError>) {
-        let connection = match loaded {
+    fn loaded(&mut self, loaded: Loaded) {
+        let connection = match self.outlast_secret(loaded) {
             Ok(connection) => connection,
             Err(LoadError::Refused(state)) => {
                 (self.active, self.check) = (None, None);
@@ -247,6 +270,27 @@ impl Worker {
                     .get_or_insert_with(|| connection.check(settings.context.clone()).boxed());
             }
         }
+    }
+
+    /// An account that is deleted together with its Secret keeps the credential for `onDelete`.
+    fn outlast_secret(&mut self, loaded: Loaded) -> Loaded {
+        let lost = self.lost.take().filter(|(at, _)| at.elapsed() < TOGETHER);
+        if !matches!(&loaded, Err(LoadError::Refused(state)) if state.reason == Reason::SecretNotFound)
+        {
+            return loaded;
+        }
+        let in_use = self.active.as_ref().map(|it| (Instant::now(), it.connection.clone()));
+        match in_use.or(lost) {
+            Some((_, connection)) if self.is_deleting() => Ok(connection),
+            unused => {
+                self.lost = unused;
+                loaded
+            }
+        }
+    }
+
+    fn is_deleting(&self) -> bool {
+        self.object.metadata.deletion_timestamp.is_some()
     }
 
     fn checked(&mut self, result: CheckResult) {
@@ -298,10 +342,14 @@ impl Worker {
         let clients = active.map(|active| active.clients.clone());
         let mut published = self.published.lock();
         let address = |clients: &Option<Arc<AccountClients>>| clients.as_ref().map(Arc::as_ptr);
-        if published.view != view || address(&published.clients) != address(&clients) {
-            *published = Arc::new(Account { view, clients });
+        let is_deleting = self.is_deleting();
+        if published.view != view
+            || published.is_deleting != is_deleting
+            || address(&published.clients) != address(&clients)
+        {
+            *published = Arc::new(Account { view, clients, is_deleting });
             drop(published);
-            (self.shared.on_change)(&self.key);
+            (self.shared.parts.on_change)(&self.key);
         }
     }
 
@@ -319,7 +367,7 @@ impl Worker {
         let status = result.status(&stored, spec, credential, Timestamp::now());
         let ready =
             State::of(&status.conditions).is_some_and(|s| s.reason == Reason::Authenticated);
-        self.shared.metrics.set_account_ready(&self.key.namespace, &self.key.name, ready);
+        self.shared.parts.metrics.set_account_ready(&self.key.namespace, &self.key.name, ready);
 
         self.unreported = false;
         if status != stored {

@@ -11,7 +11,14 @@ use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 use tracing::Instrument;
 
-use super::{Key, Statements, cache::Entry, local::Local, pass::Pass, queue::Lane, report};
+use super::{
+    Key, Statements,
+    cache::Entry,
+    local::{Local, RunningCall},
+    pass::Pass,
+    queue::Lane,
+    report,
+};
 use crate::{
     api::ObjectKey,
     controller::accounts::{Account, AccountClients},
@@ -73,6 +80,7 @@ impl Statements {
             account,
             clients: seen.and_then(|account| account.clients.clone()),
         };
+        let is_unless = matches!(call, Call::EvaluateUnless { .. });
         let sending = matches!(call, Call::Send { .. }).then(|| self.sends.token());
         let work = async move {
             let reply = task.make(call).await;
@@ -82,8 +90,10 @@ impl Statements {
         };
         let spawned = tokio::spawn(work.instrument(report::span(statement)));
         let mut local = pass.local.lock();
-        if let Some(abandoned) = local.call.replace(spawned.abort_handle()) {
-            abandoned.abort();
+        if let Some(abandoned) =
+            local.call.replace(RunningCall { task: spawned.abort_handle(), is_unless })
+        {
+            abandoned.task.abort();
             local.reply = None;
         }
     }
@@ -95,6 +105,7 @@ impl Statements {
             let mut local = local.lock();
             local.orphaned = true;
             local.take_reply();
+            local.stop_unless();
             local.memory.handle().map(str::to_owned)
         });
         let statement = gone.stored.decode().statement;

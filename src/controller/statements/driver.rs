@@ -20,8 +20,8 @@ use super::{
 };
 use crate::{
     api::{ObjectKey, RemoteStatement, RemoteStatementStatus},
-    controller::{raw::Raw, requests::replace_status},
-    plan::{self, Action, Now, Step, Uptime, World, plan, plan_unreadable},
+    controller::{raw::Raw, requests::set_finalizer},
+    plan::{self, Action, Crd, Now, Step, Uptime, World, plan, plan_unreadable},
 };
 
 const DEFAULT_SEATS: u32 = 8;
@@ -43,13 +43,18 @@ impl Statements {
         else {
             return Requeue::NOTHING;
         };
-        let mut pass = Pass { ticket, decoded, local, live_inputs: false, namespace: None };
+        let mut pass =
+            Pass { ticket, decoded, local, live_inputs: false, namespace: None, crd: Crd::Unknown };
         let end = self.drive(&mut pass, needs_reread).await;
         let running = cache.with_seats(|seats| seats.is_running(key));
         let lane = if running { Lane::Urgent } else { Lane::Normal };
         let (failures, busy) = {
             let mut local = pass.local.lock();
             local.failed_passes = if end.is_err() { local.failed_passes + 1 } else { 0 };
+            // The plan has given up on its call, or the object went during this pass.
+            if !local.memory.is_busy() || local.orphaned {
+                local.stop_unless();
+            }
             (local.failed_passes, local.memory.is_busy())
         };
         match end {
@@ -84,9 +89,13 @@ impl Statements {
             pass.local.lock().take_reply();
             let observed = self.observe(pass).await;
             let mut step = self.plan(pass, &observed);
+            let is_wait_reason = matches!(step.action, Some(Action::WriteWaitReason(_)));
+            // Each start checks every account, which must not rewrite the statements that wait.
+            if is_wait_reason && observed.awaits_account_check() && pass.has_current_status() {
+                step.action = None;
+            }
             // A wait reason is written in a pass of its own, when the queue has nothing better to do.
-            let is_deferred = matches!(step.action, Some(Action::WriteWaitReason(_)))
-                && !pass.ticket.may_write_wait_reason;
+            let is_deferred = is_wait_reason && !pass.ticket.may_write_wait_reason;
             let action = if is_deferred { None } else { step.action.take() };
             let Some(action) = action else {
                 step.wake = step.wake.into_iter().chain(observed.look_again_in).min();
@@ -137,6 +146,7 @@ impl Statements {
             cleanup: observed.cleanup.as_ref(),
             dependencies: &observed.dependencies,
             namespace: pass.namespace.as_deref(),
+            crd: pass.crd,
             output: &observed.output,
             inputs_are_live: observed.inputs_are_live,
             seat: match &seat {
@@ -164,10 +174,12 @@ impl Statements {
                 self.write(pass, &status).await
             }
             Action::WriteWaitReason(status) => self.write(pass, &status).await,
-            Action::AddFinalizer => self.set_finalizer(&pass.decoded.statement, true).await,
+            Action::AddFinalizer => {
+                set_finalizer(&self.parts.client, &pass.decoded.statement, true).await
+            }
             Action::RemoveFinalizer(left_undone) => {
                 let statement = &pass.decoded.statement;
-                let released = self.set_finalizer(statement, false).await;
+                let released = set_finalizer(&self.parts.client, statement, false).await;
                 if released.is_ok() && statement.metadata.deletion_timestamp.is_some() {
                     report::released(&self.parts, statement, left_undone);
                     return Ok(false);
@@ -210,7 +222,7 @@ impl Statements {
         status: &RemoteStatementStatus,
     ) -> kube::Result<Raw<RemoteStatement>> {
         let before = &pass.decoded.statement;
-        let written = replace_status(&self.parts.client, &before.metadata, status).await?;
+        let written = self.parts.status_writer.write(&before.metadata, status).await?;
         report::written(&self.parts, before, status, &pass.local.lock().memory);
         Ok(written)
     }

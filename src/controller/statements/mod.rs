@@ -7,6 +7,8 @@
 
 mod cache;
 mod calls;
+mod compressed;
+mod crd;
 mod driver;
 mod local;
 mod namespaces;
@@ -15,7 +17,6 @@ mod output;
 mod pass;
 mod queue;
 mod report;
-mod requests;
 mod seats;
 mod stored;
 
@@ -30,20 +31,24 @@ use std::{
 
 pub use cache::Cache;
 use futures::{FutureExt, StreamExt};
-use kube::Client;
+use kube::{Api, Client};
 pub use queue::Queue;
 use tokio::sync::SetOnce;
 use tokio_util::task::TaskTracker;
 
-use self::{calls::UnlessLimits, namespaces::Namespaces, queue::Requeue, stored::Origin};
+use self::{
+    calls::UnlessLimits, crd::CrdReader, namespaces::Namespaces, queue::Requeue, stored::Origin,
+};
 use super::{
     Options,
     accounts::Accounts,
     events::Events,
     metrics::Metrics,
     raw::Raw,
+    requests::with_deadline,
     sources::Sources,
-    watch::{Change, watch},
+    status_writer::StatusWriter,
+    watch::{Change, Watches},
 };
 use crate::api::{ObjectKey, RemoteStatement};
 
@@ -56,6 +61,8 @@ type Key = Arc<ObjectKey>;
 /// What the statements' controller works with.
 pub struct Parts {
     pub client: Client,
+    pub watches: Watches,
+    pub status_writer: StatusWriter,
     pub options: Options,
     pub cache: Arc<Cache>,
     pub queue: Arc<Queue>,
@@ -74,6 +81,7 @@ pub struct Statements {
     /// Sends whose reply is awaited.
     sends: TaskTracker,
     namespaces: Namespaces,
+    crd: CrdReader,
     unless_limits: UnlessLimits,
 }
 
@@ -88,9 +96,14 @@ impl Statements {
             sends: TaskTracker::new(),
             unless_limits: UnlessLimits::default(),
             namespaces: Namespaces::new(parts.client.clone()),
+            crd: CrdReader::new(parts.client.clone()),
             parts,
         });
-        tokio::spawn(statements.clone().follow());
+        statements
+            .parts
+            .watches
+            .liveness
+            .spawn("the watch of statements", statements.clone().follow());
         statements
     }
 
@@ -101,7 +114,7 @@ impl Statements {
     pub fn lead(self: &Arc<Self>) {
         self.leading.store(true, Ordering::Relaxed);
         for _ in 0..WORKERS {
-            tokio::spawn(self.clone().work());
+            self.parts.watches.liveness.spawn("a worker", self.clone().work());
         }
     }
 
@@ -115,9 +128,14 @@ impl Statements {
         self.parts.queue.emptied().await;
     }
 
+    async fn fetch(&self, key: &ObjectKey) -> kube::Result<Option<Raw<RemoteStatement>>> {
+        let api = Api::namespaced(self.parts.client.clone(), &key.namespace);
+        with_deadline(api.get_opt(&key.name)).await
+    }
+
     async fn follow(self: Arc<Self>) {
-        let Parts { client, options, cache, .. } = &self.parts;
-        let mut changes = watch::<Raw<RemoteStatement>>(client, &options.namespaces, None);
+        let Parts { watches, cache, .. } = &self.parts;
+        let mut changes = watches.watch::<Raw<RemoteStatement>>(None);
         while let Some(change) = changes.next().await {
             let gone = match change {
                 Change::Applied { object, listed } => {

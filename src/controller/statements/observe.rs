@@ -4,19 +4,17 @@
 
 use std::{sync::Arc, time::Duration};
 
-use super::{
-    Statements,
-    local::KnownInputs,
-    pass::Pass,
-    stored::{Decoded, version},
-};
+use tokio::time::Instant;
+
+use super::{Statements, local::KnownInputs, pass::Pass, stored::Decoded};
 use crate::{
     api::{CellRef, KeyRef, ObjectKey, Reason, State, keys},
     controller::{
         accounts::Account,
+        raw::version,
         sources::{SourceError, SourceKind},
     },
-    plan::{self, Content, Dependencies, Input, Inputs, OutputState, Source},
+    plan::{self, Content, Crd, Dependencies, Input, Inputs, OutputState, Source},
 };
 
 /// How soon an input that could not be read is tried again. No watch reports the end of an API
@@ -37,6 +35,11 @@ impl Observed {
     pub fn account(&self, key: &ObjectKey) -> Option<Arc<Account>> {
         self.accounts.iter().find(|(it, _)| it == key).map(|(_, account)| account.clone())
     }
+
+    /// Whether an account's check is under way. Its end wakes the statement.
+    pub fn awaits_account_check(&self) -> bool {
+        self.accounts.iter().any(|(_, account)| account.view.state.is_none())
+    }
 }
 
 impl Statements {
@@ -45,9 +48,11 @@ impl Statements {
         let output = self.output_state(pass).await;
         let (key, Decoded { statement, spec_error, .. }) = (&*pass.ticket.key, &pass.decoded);
         let accounts = plan::accounts(statement).into_iter();
-        let accounts: Vec<_> =
+        let mut accounts: Vec<_> =
             accounts.filter_map(|it| Some((it.clone(), self.parts.accounts.get(&it)?))).collect();
         let deleting = statement.metadata.deletion_timestamp.is_some();
+        // A deleted account stays only for the statements that are deleted with it.
+        accounts.retain(|(_, account)| deleting || !account.is_deleting);
         let shared_by_label = accounts.iter().any(|(of, account)| {
             of.namespace != key.namespace
                 && account.view.spec.shared_with.iter().any(|it| it.namespace_selector.is_some())
@@ -59,6 +64,11 @@ impl Statements {
             } else {
                 namespaces.recent(&key.namespace).await
             };
+        }
+        let needs_crd = deleting && statement.spec.on_delete.is_some();
+        if needs_crd && pass.crd == Crd::Unknown {
+            let seen_at = *pass.local.lock().deletion_seen_at.get_or_insert_with(Instant::now);
+            pass.crd = self.crd.state(seen_at).await;
         }
         let content = match spec_error {
             Some(error) => Err(Reason::InvalidSpec
@@ -113,7 +123,8 @@ impl Statements {
             sources.meta(kind, &key)
         };
         let latest = latest.map(|meta| version(Some(&meta.version)));
-        if let Some(known) = known.filter(|(read_at, _)| latest.is_some_and(|it| it <= *read_at)) {
+        // Only the same version will do: after a restore of etcd, a lower one is the later.
+        if let Some(known) = known.filter(|(read_at, _)| latest == Some(*read_at)) {
             return Ok(known);
         }
         let read = sources.read(kind, &key.namespace, from, keys::USE_VALUE).await;

@@ -17,7 +17,7 @@ use super::{Statements, pass::Pass};
 use crate::{
     api::{ObjectKey, keys},
     controller::{
-        requests::with_deadline,
+        requests::{FIELD_MANAGER, with_deadline},
         sources::{SourceKind, SourceMeta},
         watch::Watched,
     },
@@ -108,7 +108,7 @@ impl Statements {
             .get_or_insert_default()
             .insert(keys::WRITTEN_BY.into(), output.mark.clone());
         let params =
-            PostParams { field_manager: Some("remotesql".into()), ..PostParams::default() };
+            PostParams { field_manager: Some(FIELD_MANAGER.into()), ..PostParams::default() };
         let write = async {
             if is_new {
                 api.create(&params, &object).await

@@ -1,7 +1,7 @@
 //! Which statement gets a pass next. One statement never has two at once.
 //!
-//! Runs under way go first, then other statements that were woken. Last come the writes of *wait
-//! reasons*, which only say what a statement waits for.
+//! Runs under way go first, then statements that were just applied, then others that were woken.
+//! Last come the writes of *wait reasons*, which only say what a statement waits for.
 
 use std::{
     collections::{BTreeSet, HashMap, HashSet, VecDeque},
@@ -29,9 +29,16 @@ const LONGEST_SLEEP: Duration = Duration::from_mins(10);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Lane {
     Normal,
+    /// For a statement that was just created or edited. Someone is likely waiting for it.
+    Edited,
     /// For runs under way, which must not wait behind thousands of statements with nothing to do.
     Urgent,
 }
+
+/// The lane that is asked first, pass by pass. An account with many seats keeps the urgent lane
+/// full for as long as its backlog lasts, and must not shut out the other lanes.
+const TURNS: [Lane; 6] =
+    [Lane::Urgent, Lane::Urgent, Lane::Edited, Lane::Urgent, Lane::Urgent, Lane::Normal];
 
 /// The right to make one pass.
 #[derive(Debug)]
@@ -68,7 +75,10 @@ pub struct Queue {
 struct QueueState {
     /// An entry of a lane counts only while `woken` names that lane. Others are skipped when popped.
     urgent: VecDeque<Key>,
+    edited: VecDeque<Key>,
     normal: VecDeque<Key>,
+    /// Counts passes, modulo the length of [`TURNS`].
+    turn: usize,
     woken: HashMap<Key, Lane>,
     in_pass: HashSet<Key>,
     timers: BTreeSet<(Instant, Key)>,
@@ -157,7 +167,11 @@ impl QueueState {
     }
 
     fn lane(&mut self, lane: Lane) -> &mut VecDeque<Key> {
-        if lane == Lane::Urgent { &mut self.urgent } else { &mut self.normal }
+        match lane {
+            Lane::Urgent => &mut self.urgent,
+            Lane::Edited => &mut self.edited,
+            Lane::Normal => &mut self.normal,
+        }
     }
 
     fn set_timer(&mut self, key: &Key, timer: Option<(Instant, Lane)>) {
@@ -177,10 +191,12 @@ impl QueueState {
             self.set_timer(&key, None);
             self.wake(&key, lane);
         }
-        let ticket = self
-            .pop(Lane::Urgent)
-            .or_else(|| self.pop(Lane::Normal))
-            .or_else(|| self.pop_wait_reason(now));
+        let lanes = [TURNS[self.turn], Lane::Urgent, Lane::Edited, Lane::Normal];
+        if let Some(ticket) = lanes.into_iter().find_map(|lane| self.pop(lane)) {
+            self.turn = (self.turn + 1) % TURNS.len();
+            return Ok(ticket);
+        }
+        let ticket = self.pop_wait_reason(now);
         ticket.ok_or_else(|| {
             let timer = self.timers.first().map(|(at, _)| *at);
             timer.into_iter().chain(self.next_wait_reason(now)).min().unwrap_or(now + LONGEST_SLEEP)
@@ -271,6 +287,20 @@ mod tests {
             order,
             [("urgent".into(), false), ("normal".into(), false), ("waiting".into(), true)]
         );
+    }
+
+    #[test]
+    fn an_edit_waits_for_no_backlog_and_no_lane_is_shut_out() {
+        let queue = Queue::default();
+        for number in 0..100 {
+            queue.wake(&key(&format!("urgent-{number}")), Lane::Urgent);
+            queue.wake(&key(&format!("normal-{number}")), Lane::Normal);
+        }
+        queue.wake(&key("edited"), Lane::Edited);
+
+        let tickets = std::iter::from_fn(|| take(&queue, Duration::ZERO));
+        let first: Vec<_> = tickets.take(6).map(|ticket| ticket.key.name.clone()).collect();
+        assert_eq!(first, ["urgent-0", "urgent-1", "edited", "urgent-2", "urgent-3", "normal-0"]);
     }
 
     #[test]

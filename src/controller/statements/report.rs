@@ -149,6 +149,7 @@ pub fn released(
     parts.metrics.on_delete_skipped(skipped);
     let why = match skipped {
         Skipped::NamespaceDeleted => "the namespace is being deleted",
+        Skipped::CrdDeleted => "the CRD is being deleted",
         Skipped::Abandoned => "the statement was abandoned",
         Skipped::Deadline => "its deadline passed",
     };

@@ -1,18 +1,19 @@
-//! A statement as the cache keeps it: JSON text, far smaller than the decoded object.
+//! A statement as the cache keeps it: compressed JSON, far smaller than the decoded object.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 
 use kube::{ResourceExt, api::ObjectMeta};
 use serde_json::value::RawValue;
 
+use super::compressed::Compressed;
 use crate::{
     api::{Outcome, Reason, RemoteStatement, RemoteStatementStatus, Run, State},
     controller::raw::Raw,
     plan,
 };
 
-/// A status longer than this is cached without its rows and history. The driver fetches the whole
-/// object before it writes such a status.
+/// A statement is cached without its rows and history if its status is longer than this, and it
+/// does not compress to half of this. The driver fetches the whole object before it writes it.
 const TRIM_ABOVE: usize = 2048;
 
 /// Where a copy of an object came from, which says how far it can be trusted to be the latest.
@@ -26,9 +27,10 @@ pub enum Origin {
 }
 
 pub struct Stored {
-    metadata: Box<str>,
-    spec: Option<Box<RawValue>>,
-    status: Option<Box<RawValue>>,
+    /// Metadata, spec and status, one after the other. Those that are absent are empty.
+    json: Compressed,
+    spec_at: usize,
+    status_at: usize,
     trimmed: bool,
 }
 
@@ -54,37 +56,48 @@ pub struct Summary {
 
 impl Stored {
     pub fn new(raw: &Raw<RemoteStatement>, decoded: &Decoded) -> Self {
-        let is_long = raw.status.as_ref().is_some_and(|status| status.get().len() > TRIM_ABOVE);
-        let trimmed = if is_long { decoded.statement.status.as_ref().and_then(trim) } else { None };
-        Self {
-            metadata: serde_json::to_string(&raw.metadata).unwrap_or_default().as_str().into(),
-            spec: raw.spec.clone(),
-            trimmed: trimmed.is_some(),
-            status: trimmed.or_else(|| raw.status.clone()),
+        let status = decoded.statement.status.as_ref();
+        let run = status.and_then(|status| status.run.as_ref());
+        let is_typical = run.is_some_and(|run| run.ended(Outcome::Succeeded));
+        let metadata = serde_json::to_string(&raw.metadata).unwrap_or_default();
+        let spec = text(raw.spec.as_deref());
+        let with_status = |status: &str, trimmed| Self {
+            json: Compressed::new(&[&metadata, spec, status].concat(), is_typical),
+            spec_at: metadata.len(),
+            status_at: metadata.len() + spec.len(),
+            trimmed,
+        };
+        let whole_status = text(raw.status.as_deref());
+        let whole = with_status(whole_status, false);
+        if whole_status.len() > TRIM_ABOVE
+            && whole.json.size() > TRIM_ABOVE / 2
+            && let Some(trimmed) = status.and_then(trim)
+        {
+            return with_status(trimmed.get(), true);
         }
+        whole
     }
 
     pub fn decode(&self) -> Decoded {
-        let metadata = serde_json::from_str(&self.metadata).unwrap_or_default();
-        Decoded {
-            trimmed: self.trimmed,
-            ..Decoded::from_parts(metadata, self.spec.as_deref(), self.status.as_deref())
-        }
+        let json = self.json.text();
+        let metadata = serde_json::from_str(&json[..self.spec_at]).unwrap_or_default();
+        let (spec, status) = (&json[self.spec_at..self.status_at], &json[self.status_at..]);
+        Decoded { trimmed: self.trimmed, ..Decoded::from_parts(metadata, spec, status) }
     }
 }
 
 impl Decoded {
     pub fn new(raw: &Raw<RemoteStatement>) -> Self {
-        Self::from_parts(raw.metadata.clone(), raw.spec.as_deref(), raw.status.as_deref())
+        Self::from_parts(
+            raw.metadata.clone(),
+            text(raw.spec.as_deref()),
+            text(raw.status.as_deref()),
+        )
     }
 
-    fn from_parts(
-        metadata: ObjectMeta,
-        spec: Option<&RawValue>,
-        status: Option<&RawValue>,
-    ) -> Self {
-        let spec = serde_json::from_str(spec.map_or("{}", RawValue::get));
-        let status = status.map(|status| serde_json::from_str(status.get())).transpose();
+    fn from_parts(metadata: ObjectMeta, spec: &str, status: &str) -> Self {
+        let spec = serde_json::from_str(if spec.is_empty() { "{}" } else { spec });
+        let status = serde_json::from_str(if status.is_empty() { "null" } else { status });
         Self {
             spec_error: spec.as_ref().err().map(ToString::to_string),
             status_error: status.as_ref().err().map(ToString::to_string),
@@ -118,6 +131,10 @@ impl Decoded {
     }
 }
 
+fn text(json: Option<&RawValue>) -> &str {
+    json.map_or("", RawValue::get)
+}
+
 /// The status without its rows and history. One with a run under way is about to be written, so it
 /// is left whole.
 fn trim(status: &RemoteStatementStatus) -> Option<Box<RawValue>> {
@@ -132,11 +149,6 @@ fn trim(status: &RemoteStatementStatus) -> Option<Box<RawValue>> {
     }
     status.history.clear();
     serde_json::value::to_raw_value(&status).ok()
-}
-
-/// A `resourceVersion` as a number. Those of one kind of object can be compared.
-pub fn version(text: Option<&str>) -> u64 {
-    text.and_then(|text| text.parse().ok()).unwrap_or_default()
 }
 
 /// Changes when someone edits the spec or an annotation.

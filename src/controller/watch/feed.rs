@@ -1,58 +1,61 @@
-//! One watch, in one namespace or in all: how it lists, and how it recovers from errors.
+//! One kind in one namespace or in all: list, watch, and after any error list again.
 
 use std::time::Duration;
 
-use futures::{StreamExt, stream::BoxStream};
-use kube::{
-    Api,
-    runtime::watcher::{self, Event, InitialListStrategy, watcher},
-};
+use http::{Request, StatusCode};
+use kube::Client;
 use tokio::time::{Instant, sleep};
 
-use super::{Change, Watched, known_keys::KnownKeys};
-use crate::api::ObjectKey;
+use super::{
+    Change, Scope, Watched,
+    error::WatchError,
+    known_keys::KnownKeys,
+    list::{List, Listed},
+    watching::Watching,
+};
+use crate::{
+    api::ObjectKey,
+    controller::{liveness::WatchLiveness, requests::with_deadline},
+};
 
-/// The server ends each watch after this long, which bounds how long a dead connection goes
-/// unnoticed. A streaming list must also end within it.
-const WATCH_SECONDS: u32 = 60;
-/// For servers without streaming lists. A page is held whole, and more than once while it is read.
-const PAGE: u32 = 50;
-/// Smaller, since others' Secrets and ConfigMaps may each have 256 KiB of annotations.
-const METADATA_PAGE: u32 = 10;
-/// After so many streaming lists in a row that never ended, pages are used.
-const UNFINISHED_LISTS: u32 = 2;
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
+/// Short, so that work goes on soon after an API server's restart.
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
+/// After this long without an error, the pauses start short again.
+const FORGET_ERRORS_AFTER: Duration = Duration::from_secs(30);
+
+enum Stage<K> {
+    StartList,
+    Listing(List<K>),
+    /// From this `resourceVersion`.
+    StartWatch(String),
+    Watching(Watching<K>),
+}
 
 pub struct Feed<K> {
-    api: Api<K>,
-    config: watcher::Config,
-    events: BoxStream<'static, watcher::Result<Event<K>>>,
+    scope: Scope,
+    liveness: WatchLiveness,
+    stage: Stage<K>,
     known: KnownKeys,
+    /// Deletions that the last list revealed, and that have yet to be reported.
     vanished: Vec<ObjectKey>,
     synced: bool,
-    unfinished_lists: u32,
+    /// Unset once pages have worked where a streaming list did not.
+    can_stream: bool,
     pause: Duration,
     failed_at: Instant,
 }
 
 impl<K: Watched> Feed<K> {
-    pub fn new(api: Api<K>, label_selector: Option<&str>) -> Self {
-        let config = watcher::Config {
-            label_selector: label_selector.map(str::to_owned),
-            timeout: Some(WATCH_SECONDS),
-            page_size: Some(if K::metadata_api() { METADATA_PAGE } else { PAGE }),
-            initial_list_strategy: InitialListStrategy::StreamingList,
-            ..watcher::Config::default()
-        };
+    pub fn new(scope: Scope, liveness: WatchLiveness) -> Self {
         Self {
-            events: watcher(api.clone(), config.clone()).boxed(),
-            api,
-            config,
+            scope,
+            liveness,
+            stage: Stage::StartList,
             known: KnownKeys::default(),
             vanished: Vec::new(),
             synced: false,
-            unfinished_lists: 0,
+            can_stream: true,
             pause: FIRST_PAUSE,
             failed_at: Instant::now(),
         }
@@ -63,72 +66,82 @@ impl<K: Watched> Feed<K> {
             if let Some(key) = self.vanished.pop() {
                 return Change::Deleted(key);
             }
-            // During a long list the stream is always ready. Yield, so that other tasks can run.
+            // During a long list the next object is always ready. Yield, so that other tasks can run.
             tokio::task::consume_budget().await;
-            match self.events.next().await {
-                Some(Ok(event)) => {
-                    if let Some(change) = self.translate(event) {
-                        return change;
-                    }
-                }
-                Some(Err(error)) if self.streams() && refuses_streaming(&error) => self.use_pages(),
-                Some(Err(error)) => self.back_off(error).await,
-                None => self.restart(),
+            match self.step().await {
+                Ok(Some(change)) => return change,
+                Ok(None) => {}
+                Err(error) => self.recover(error).await,
             }
         }
     }
 
-    fn translate(&mut self, event: Event<K>) -> Option<Change<K>> {
-        let listed = matches!(event, Event::InitApply(_));
-        match event {
-            Event::Apply(object) | Event::InitApply(object) => {
-                self.known.insert(&ObjectKey::of(&object));
-                Some(Change::Applied { object, listed })
+    async fn step(&mut self) -> Result<Option<Change<K>>, WatchError> {
+        let change = match &mut self.stage {
+            Stage::StartList => {
+                let list =
+                    if self.can_stream { List::stream(&self.scope).await? } else { List::pages() };
+                self.begin(list);
+                return Ok(None);
             }
-            Event::Delete(object) => {
-                let key = ObjectKey::of(&object);
-                self.known.remove(&key);
-                Some(Change::Deleted(key))
+            Stage::Listing(list) => match list.next(&self.scope).await? {
+                Listed::Object(object) => Change::Applied { object, listed: true },
+                Listed::End(version) => return Ok(self.end_list(version)),
+            },
+            Stage::StartWatch(version) => {
+                self.stage = Stage::Watching(Watching::start(&self.scope, version.clone()).await?);
+                return Ok(None);
             }
-            Event::Init => {
-                if self.streams() && self.unfinished_lists >= UNFINISHED_LISTS {
-                    self.use_pages();
-                }
-                self.unfinished_lists += 1;
-                self.known.begin_list();
-                None
-            }
-            Event::InitDone => {
-                self.unfinished_lists = 0;
-                self.vanished = self.known.take_unlisted();
-                (!std::mem::replace(&mut self.synced, true)).then_some(Change::Synced)
-            }
+            Stage::Watching(watching) => watching.next(&self.scope).await?,
+        };
+        match &change {
+            Change::Applied { object, .. } => self.known.insert(&ObjectKey::of(object)),
+            Change::Deleted(key) => self.known.remove(key),
+            Change::Synced => {}
         }
+        Ok(Some(change))
     }
 
-    fn streams(&self) -> bool {
-        self.config.initial_list_strategy == InitialListStrategy::StreamingList
+    fn begin(&mut self, list: List<K>) {
+        self.known.begin_list();
+        self.stage = Stage::Listing(list);
     }
 
-    fn use_pages(&mut self) {
-        tracing::debug!(resource = %K::plural(&()), "no streaming list; listing in pages");
-        self.config.initial_list_strategy = InitialListStrategy::ListWatch;
-        self.restart();
+    fn end_list(&mut self, version: String) -> Option<Change<K>> {
+        self.can_stream = matches!(self.stage, Stage::Listing(List::Stream(_)));
+        self.stage = Stage::StartWatch(version);
+        self.vanished = self.known.take_unlisted();
+        self.liveness.clear();
+        let is_first = !std::mem::replace(&mut self.synced, true);
+        is_first.then_some(Change::Synced)
     }
 
-    fn restart(&mut self) {
-        self.events = watcher(self.api.clone(), self.config.clone()).boxed();
-    }
-
-    /// kube's own back-off grows to a minute, which outlasts most restarts of an API server.
-    async fn back_off(&mut self, error: watcher::Error) {
+    async fn recover(&mut self, error: WatchError) {
         let resource = K::plural(&());
-        if matches!(&error, watcher::Error::WatchError(status) if status.code == 410) {
-            tracing::debug!(%resource, "the watch fell behind; listing again");
-        } else {
-            tracing::warn!(%resource, %error, "the watch failed; trying again");
+        match std::mem::replace(&mut self.stage, Stage::StartList) {
+            // Servers refuse in several ways: the feature may be off, or etcd too old for it.
+            Stage::StartList | Stage::Listing(List::Stream(_)) => {
+                tracing::debug!(%resource, %error, "no streaming list; listing in pages");
+                return self.begin(List::pages());
+            }
+            Stage::Listing(List::Pages(_)) => {
+                tracing::warn!(%resource, %error, "the list failed; trying again");
+                if lies_with_server(&error, self.scope.client.clone()).await {
+                    self.liveness.clear();
+                } else {
+                    self.liveness.fail(error.to_string());
+                }
+            }
+            _ if error.code() == Some(StatusCode::GONE.as_u16()) => {
+                tracing::debug!(%resource, "the watch fell behind; listing again");
+            }
+            _ => tracing::warn!(%resource, %error, "the watch failed; listing again"),
         }
-        if self.failed_at.elapsed() > LONGEST_PAUSE * 6 {
+        self.back_off().await;
+    }
+
+    async fn back_off(&mut self) {
+        if self.failed_at.elapsed() > FORGET_ERRORS_AFTER {
             self.pause = FIRST_PAUSE;
         }
         self.failed_at = Instant::now();
@@ -137,8 +150,15 @@ impl<K: Watched> Feed<K> {
     }
 }
 
-/// A server with the `WatchList` feature off calls the request invalid.
-fn refuses_streaming(error: &watcher::Error) -> bool {
-    matches!(error, watcher::Error::WatchStartFailed(kube::Error::Api(status))
-        if matches!(status.code, 400 | 422))
+/// Whether a list failed because the API server is away, unwell or overloaded.
+async fn lies_with_server(error: &WatchError, client: Client) -> bool {
+    match error.code() {
+        Some(429) => true,
+        Some(401 | 403 | 404) => false,
+        _ => {
+            let mut request = Request::new(Vec::new());
+            *request.uri_mut() = http::Uri::from_static("/readyz");
+            with_deadline(client.request_text(request)).await.is_err()
+        }
+    }
 }

@@ -18,7 +18,12 @@ async fn changes(script: Vec<(&'static str, u16, String)>, count: usize) -> Vec<
         assert!(uri.query().unwrap().contains(query), "{uri} lacks {query}");
         (StatusCode::from_u16(status).unwrap(), body)
     });
-    let changes = watch::<ConfigMap>(&Client::new(server, "a"), &[], None).take(count);
+    let watches = Watches {
+        client: Client::new(server, "a"),
+        namespaces: Vec::new(),
+        liveness: Liveness::default(),
+    };
+    let changes = watches.watch::<ConfigMap>(None).take(count);
     let told = changes.map(|change| match change {
         Change::Applied { object, listed: true } => format!("listed {}", object.name_any()),
         Change::Applied { object, listed: false } => format!("changed {}", object.name_any()),
@@ -29,7 +34,7 @@ async fn changes(script: Vec<(&'static str, u16, String)>, count: usize) -> Vec<
 }
 
 fn object(name: &str) -> Value {
-    json!({"metadata": {"namespace": "a", "name": name, "resourceVersion": "1"}})
+    json!({"metadata": {"namespace": "a", "name": name, "resourceVersion": "7"}})
 }
 
 fn event(kind: &str, object: &Value) -> String {
@@ -49,12 +54,26 @@ fn page(name: &str, next: &str) -> String {
         .to_string()
 }
 
+/// The reply to the question for the cluster's version.
+fn cluster_at(version: &str) -> (&'static str, u16, String) {
+    (
+        "fieldSelector",
+        200,
+        json!({"metadata": {"resourceVersion": version}, "items": []}).to_string(),
+    )
+}
+
+fn failure(code: u16) -> Value {
+    json!({"status": "Failure", "code": code})
+}
+
 #[tokio::test]
 async fn what_a_later_list_leaves_out_is_deleted_and_synced_comes_once() {
-    let gone = event("ERROR", &json!({"status": "Failure", "code": 410}));
     let script = vec![
-        ("sendInitialEvents", 200, streamed(&["kept", "lost"]) + &gone),
-        ("sendInitialEvents", 200, streamed(&["kept"]) + &event("ADDED", &object("new"))),
+        ("sendInitialEvents", 200, streamed(&["kept", "lost"])),
+        ("resourceVersion=1", 200, event("ERROR", &failure(410))),
+        ("sendInitialEvents", 200, streamed(&["kept"])),
+        ("resourceVersion=1", 200, event("ADDED", &object("new"))),
     ];
     assert_eq!(
         changes(script, 6).await,
@@ -63,18 +82,53 @@ async fn what_a_later_list_leaves_out_is_deleted_and_synced_comes_once() {
 }
 
 #[tokio::test]
-async fn a_server_that_refuses_a_streaming_list_is_asked_for_pages() {
-    let script = vec![
-        ("sendInitialEvents", 422, json!({"status": "Failure", "code": 422}).to_string()),
-        ("limit=50", 200, page("one", "more")),
-        ("continue=more", 200, page("two", "")),
-    ];
-    assert_eq!(changes(script, 3).await, ["listed one", "listed two", "synced"]);
+async fn however_a_streaming_list_fails_pages_follow_at_once_and_from_then_on() {
+    for (status, body) in [
+        (422, failure(422).to_string()),
+        (200, event("ERROR", &failure(500))),
+        (200, String::new()),
+    ] {
+        let script = vec![
+            ("sendInitialEvents", status, body),
+            ("limit=50", 200, page("one", "more")),
+            ("continue=more", 200, page("two", "")),
+            ("resourceVersion=1", 200, event("ERROR", &failure(410))),
+            ("limit=50", 200, page("one", "")),
+        ];
+        assert_eq!(
+            changes(script, 5).await,
+            ["listed one", "listed two", "synced", "listed one", "deleted two"]
+        );
+    }
 }
 
 #[tokio::test]
-async fn streaming_lists_that_never_end_give_way_to_pages() {
-    let mut script = vec![("sendInitialEvents", 200, String::new()); 3];
-    script.push(("limit=50", 200, page("one", "")));
-    assert_eq!(changes(script, 2).await, ["listed one", "synced"]);
+async fn a_watch_that_was_cut_resumes_from_the_last_version() {
+    let script = vec![
+        ("sendInitialEvents", 200, streamed(&[])),
+        ("resourceVersion=1", 200, event("ADDED", &object("one"))),
+        cluster_at("7"),
+        ("resourceVersion=7", 200, event("ADDED", &object("two"))),
+    ];
+    assert_eq!(changes(script, 3).await, ["synced", "changed one", "changed two"]);
+}
+
+#[tokio::test]
+async fn it_lists_again_if_the_cluster_went_back_or_did_not_answer() {
+    for answer in [cluster_at("6"), ("fieldSelector", 500, failure(500).to_string())] {
+        let script = vec![
+            ("sendInitialEvents", 200, streamed(&[])),
+            ("resourceVersion=1", 200, event("ADDED", &object("one"))),
+            answer,
+            ("sendInitialEvents", 200, streamed(&[])),
+        ];
+        assert_eq!(changes(script, 3).await, ["synced", "changed one", "deleted one"]);
+    }
+}
+
+#[test]
+fn a_long_list_takes_few_pages() {
+    let starts = std::iter::successors(Some(0), |at| Some(at + list::page_size(*at, false)));
+    let pages = starts.take_while(|at| *at < 100_000).count();
+    assert!(pages < 500, "{pages}");
 }

@@ -5,7 +5,7 @@
 //! | Case | What people hear |
 //! |---|---|
 //! | No run of the statement has succeeded, or the object had no finalizer yet | Nothing |
-//! | The namespace is being deleted | A log line and a metric |
+//! | The namespace or the CRD is being deleted | A log line and a metric |
 //! | The `abandon` annotation is set | A log line and a metric |
 //! | It was edited along with content that has not succeeded here | `Deleting` says so, and it waits |
 //! | It has not finished by its deadline, whatever it waited for | Those, and a Warning |

@@ -7,7 +7,7 @@ use crate::{
         Ledger, ObjectKey, RemoteStatement, RemoteStatementSpec, RemoteStatementStatus, Run,
         Trigger, keys,
     },
-    plan::{AccountView, Content, Skipped, World},
+    plan::{AccountView, Content, Crd, Skipped, World},
 };
 
 pub struct Facts<'a> {
@@ -87,6 +87,9 @@ impl<'a> Facts<'a> {
     pub fn reason_to_skip(&self) -> Option<Skipped> {
         if self.world.namespace.is_some_and(|namespace| namespace.terminating) {
             return Some(Skipped::NamespaceDeleted);
+        }
+        if self.world.crd == Crd::Deleting {
+            return Some(Skipped::CrdDeleted);
         }
         if self.annotation(keys::ABANDON).is_some_and(|it| it.eq_ignore_ascii_case("true")) {
             return Some(Skipped::Abandoned);

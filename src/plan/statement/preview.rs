@@ -8,7 +8,7 @@ use super::{Memory, Planner, flow::Stop, gate};
 use crate::{
     api::{Identity, ObjectKey, Reason, RemoteAccountSpec, RemoteStatement, State, Trigger},
     plan::{
-        AccountView, Content, Dependencies, Inputs, Namespace, Now, OutputState, Seat, Uptime,
+        AccountView, Content, Crd, Dependencies, Inputs, Namespace, Now, OutputState, Seat, Uptime,
         World,
     },
 };
@@ -54,6 +54,7 @@ pub fn preview(
         cleanup: None,
         dependencies: &Dependencies::Met,
         namespace: Some(&Namespace::default()),
+        crd: Crd::Present,
         output: &OutputState::Absent,
         inputs_are_live: true,
         seat: Seat::None,

@@ -119,6 +119,7 @@ impl Case {
             cleanup: None,
             dependencies: &Dependencies::Met,
             namespace: None,
+            crd: Crd::Present,
             output: &OutputState::Absent,
             inputs_are_live: true,
             seat: Seat::Reserved(&key),

@@ -6,12 +6,14 @@ use parking_lot::Mutex;
 
 use super::links::Link;
 use crate::{
-    api::RemoteStatement,
+    api::{Health, ObjectKey, Reason, RemoteStatement, State},
     controller::{
-        raw::Raw,
+        accounts::Need,
+        raw::{Raw, version},
+        requests::has_finalizer,
         statements::{
             local::Local,
-            stored::{Decoded, Stored, Summary, edit_stamp, version},
+            stored::{Decoded, Stored, Summary, edit_stamp},
         },
     },
 };
@@ -25,6 +27,10 @@ pub struct Entry {
     pub(super) edit_stamp: u64,
     pub(super) links: Box<[Link]>,
     pub(super) summary: Summary,
+    /// The reason, while it is Stalled.
+    pub(super) stalled: Option<Reason>,
+    /// The accounts that its deletion would need.
+    pub(super) needs: Box<[(ObjectKey, Need)]>,
     /// How often one of its inputs has changed.
     pub(super) input_changes: u32,
     /// The value of `input_changes` when a pass last found the digest in status to be right.
@@ -51,14 +57,43 @@ impl Entry {
             edit_stamp: edit_stamp(&raw.metadata),
             links: Link::all_of(&decoded.statement),
             summary: decoded.summary(),
+            stalled: stalled(&decoded.statement),
+            needs: needs(&decoded.statement),
             input_changes: same.map_or(0, |it| it.input_changes),
             confirmed_at: same.and_then(|it| it.confirmed_at),
             needs_reread: false,
         }
     }
 
+    /// Distrusts this copy until a pass has read the object again.
+    pub(super) fn distrust(&mut self) {
+        self.needs_reread = true;
+        self.input_changes = self.input_changes.wrapping_add(1);
+    }
+
     /// Whether its status is known to reflect the present inputs.
     pub(super) fn is_confirmed(&self) -> bool {
         self.confirmed_at == Some(self.input_changes)
     }
+}
+
+fn stalled(statement: &RemoteStatement) -> Option<Reason> {
+    let reason = State::of(&statement.status.as_ref()?.conditions)?.reason;
+    (reason.health() == Health::Stalled).then_some(reason)
+}
+
+/// Only accounts that it has run on count, so a statement cannot keep one that refuses it.
+fn needs(statement: &RemoteStatement) -> Box<[(ObjectKey, Need)]> {
+    let Some(status) = &statement.status else { return Box::default() };
+    if !has_finalizer(statement) {
+        return Box::default();
+    }
+    let need = Need {
+        has_on_delete: statement.spec.on_delete.is_some(),
+        is_deleting: statement.metadata.deletion_timestamp.is_some(),
+    };
+    let targets = status.run.iter().map(|run| &run.target).chain(&status.last_applied_target);
+    let mut needs: Vec<_> = targets.map(|target| (target.account_ref.clone(), need)).collect();
+    needs.dedup();
+    needs.into()
 }

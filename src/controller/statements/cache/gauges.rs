@@ -1,35 +1,34 @@
 //! The metrics that describe the cached statements.
 
+use super::entry::Entry;
 use crate::{
     api::{ObjectKey, Outcome, RemoteStatement, Trigger},
     controller::{
         metrics::Metrics,
-        statements::{
-            seats::{Seat, Seats},
-            stored::Summary,
-        },
+        statements::seats::{Seat, Seats},
     },
 };
 
 pub struct Gauges {
     metrics: Metrics,
-    unknown_outcomes: usize,
 }
 
 impl Gauges {
     pub fn new(metrics: Metrics) -> Self {
-        Self { metrics, unknown_outcomes: 0 }
+        Self { metrics }
     }
 
-    /// Counts a statement as `after` and no longer as `before`. `None` is one that does not exist.
-    pub fn replace(&mut self, before: Option<Summary>, after: Option<Summary>) {
-        if before.is_some_and(|it| it.unknown) {
-            self.unknown_outcomes -= 1;
+    /// Counts a statement as `new` and no longer as `old`. `None` is one that does not exist.
+    pub fn replace(&self, old: Option<&Entry>, new: Option<&Entry>) {
+        for (entry, change) in [(old, -1), (new, 1)] {
+            let Some(entry) = entry else { continue };
+            if entry.summary.unknown {
+                self.metrics.add_unknown(change);
+            }
+            if let Some(reason) = entry.stalled {
+                self.metrics.add_stalled(reason, change);
+            }
         }
-        if after.is_some_and(|it| it.unknown) {
-            self.unknown_outcomes += 1;
-        }
-        self.metrics.set_unknown(self.unknown_outcomes);
     }
 
     pub fn set_seats(&self, seats: &Seats) {

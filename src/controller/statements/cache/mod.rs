@@ -28,11 +28,15 @@ use parking_lot::Mutex;
 pub(super) use self::{entry::Entry, passes::CachedCopy};
 use self::{gauges::Gauges, links::Links};
 use super::{Key, queue::Queue, seats::Seats, stored::Decoded};
-use crate::{api::ObjectKey, controller::metrics::Metrics};
+use crate::{
+    api::ObjectKey,
+    controller::{accounts::Usages, metrics::Metrics},
+};
 
 pub struct Cache {
     contents: Mutex<Contents>,
     queue: Arc<Queue>,
+    usages: Usages,
 }
 
 struct Contents {
@@ -43,14 +47,14 @@ struct Contents {
 }
 
 impl Cache {
-    pub fn new(queue: Arc<Queue>, metrics: Metrics) -> Arc<Self> {
+    pub fn new(queue: Arc<Queue>, usages: Usages, metrics: Metrics) -> Arc<Self> {
         let contents = Contents {
             entries: HashMap::new(),
             links: Links::default(),
             seats: Seats::default(),
             gauges: Gauges::new(metrics),
         };
-        Arc::new(Self { contents: Mutex::new(contents), queue })
+        Arc::new(Self { contents: Mutex::new(contents), queue, usages })
     }
 
     pub(super) fn peek(&self, key: &ObjectKey) -> Option<Decoded> {

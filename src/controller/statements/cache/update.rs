@@ -4,10 +4,12 @@ use super::{Cache, Contents, entry::Entry, links::Link};
 use crate::{
     api::{ObjectKey, RemoteStatement},
     controller::{
-        raw::Raw,
+        accounts::Need,
+        raw::{Raw, version},
         statements::{
             Key,
-            stored::{Decoded, Origin, edit_stamp, version},
+            queue::Lane,
+            stored::{Decoded, Origin, edit_stamp},
         },
     },
 };
@@ -17,14 +19,20 @@ impl Cache {
     pub fn apply(&self, raw: &Raw<RemoteStatement>, origin: Origin) -> Option<Box<Entry>> {
         let key = ObjectKey::of(raw);
         let version = version(raw.metadata.resource_version.as_deref());
-        let (mut replaces, mut edited) = (false, false);
+        let (mut is_new, mut replaces, mut edited) = (true, false, false);
         if let Some(entry) = self.contents.lock().entries.get_mut(&key) {
-            if version == entry.version || version < entry.version && origin == Origin::Watch {
+            is_new = false;
+            replaces = raw.metadata.uid.as_deref() != Some(&entry.uid);
+            edited = entry.edit_stamp != edit_stamp(&raw.metadata);
+            let is_newer = version > entry.version;
+            let is_same = version == entry.version && !replaces && !edited;
+            // An event can lag our own write. So can a list, but etcd may also have been restored.
+            if is_same || !is_newer && origin == Origin::Watch {
                 return None;
             }
-            entry.needs_reread = version < entry.version;
-            edited = entry.edit_stamp != edit_stamp(&raw.metadata);
-            replaces = !entry.needs_reread && raw.metadata.uid.as_deref() != Some(&entry.uid);
+            if !is_newer {
+                entry.distrust();
+            }
         }
         let earlier = if replaces { self.remove(&key) } else { None };
         self.store(raw, origin);
@@ -35,6 +43,9 @@ impl Cache {
                 contents.end_back_off(key);
             }
             self.wake(&contents, key);
+            if origin == Origin::Watch && (edited || is_new) {
+                self.queue.wake(key, Lane::Edited);
+            }
         }
         earlier
     }
@@ -89,7 +100,11 @@ impl Cache {
             old.map_or(&[], |it| &it.links),
             new.as_ref().map_or(&[], |it| &it.links),
         );
-        contents.gauges.replace(before, after);
+        contents.gauges.replace(old, new.as_deref());
+        self.replace_needs(
+            old.map_or(&[], |it| &it.needs),
+            new.as_ref().map_or(&[], |it| &it.needs),
+        );
         if let Some(entry) = new {
             contents.entries.insert(key.clone(), entry);
         }
@@ -98,5 +113,17 @@ impl Cache {
             self.wake_dependents(contents, key);
         }
         self.seats_changed(contents);
+    }
+
+    fn replace_needs(&self, old: &[(ObjectKey, Need)], new: &[(ObjectKey, Need)]) {
+        if old == new {
+            return;
+        }
+        for (account, need) in new {
+            self.usages.add(account, *need);
+        }
+        for (account, need) in old {
+            self.usages.remove(account, *need);
+        }
     }
 }

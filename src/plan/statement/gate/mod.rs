@@ -13,7 +13,7 @@ pub use approval::{note_approval_digest, wait_for_cleanup_approval};
 use super::{draft::Draft, flow::Flow};
 use crate::{
     api::{Identity, ObjectKey, Reason, State, Target},
-    plan::{AccountView, Content},
+    plan::{AccountView, Content, Crd},
     snowflake::Context,
 };
 
@@ -56,6 +56,10 @@ pub fn admit_while_idle(draft: &mut Draft, content: &Content) -> Flow<Admission>
 pub fn admit_cleanup(draft: &mut Draft, content: &Content, applied: &Target) -> Flow<Admission> {
     if draft.facts.world.namespace.is_none() {
         let message = "The namespace cannot be read, so it may be going too. Let the operator get namespaces.";
+        return Err(Reason::Deleting.because(message).into());
+    }
+    if draft.facts.world.crd == Crd::Unknown {
+        let message = "Checking that the statement is not deleted only because its CRD is.";
         return Err(Reason::Deleting.because(message).into());
     }
     let Admission { target, timeout } = admit_to(draft, applied.account_ref.clone(), content)?;
