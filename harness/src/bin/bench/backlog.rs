@@ -1,44 +1,67 @@
 //! A backlog of quick statements, against what the API server can do at all.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use futures::{StreamExt, TryStreamExt, stream};
-use harness::{ApiCall, Fixture, Namespace, Value, json};
-use kube::{
-    api::{DynamicObject, ObjectMeta, PostParams},
-    config::{KubeConfigOptions, Kubeconfig},
-};
+use harness::{ApiCall, Credential, Fixture, Namespace, Value, json};
+use http::{Request, header::CONTENT_TYPE};
+use kube::config::{KubeConfigOptions, Kubeconfig};
 
 use crate::{
-    report::{Report, float},
-    rig::{CONCURRENCY, Rig, create, quick, statements},
+    report::{Report, float, median},
+    rig::{Rig, Running},
+    statements::{CONCURRENCY, ReadyTimer, create, quick},
 };
+
+/// The limit is measured on at most so many objects, beside the backlog's.
+const LIMIT_OBJECTS: usize = 10_000;
+const LIMIT_PATH: &str = "/apis/remotesql.dev/v1alpha1/namespaces/limit/remotestatements";
+/// How many new statements are timed during a backlog.
+const NEWCOMERS: usize = 5;
 
 /// Leaves the rig with its statements settled, and its operator stopped.
 pub async fn run(report: &mut Report, count: usize) -> Result<Rig> {
     let rig = Rig::new(Fixture::setup()).await?;
+    let other = Namespace::named(&rig.cluster, "other").await;
+    other.account_at(&rig.sandbox, "prod", Credential::KeyPair, json!({})).await;
     create(&rig, count, quick).await?;
-    let took = rig.start().await?.successes(count).await?;
+
+    let running = rig.start().await?;
+    let start = Instant::now();
+    let waits = newcomers(&running, &other, count).await?;
+    running.successes(count + NEWCOMERS).await?;
+    let speed = float(count + NEWCOMERS) / start.elapsed().as_secs_f64();
     let (peak, cpu) = (rig.peak_memory()?, rig.cpu_time()?);
     rig.operator.kill();
     let calls = statement_calls(&rig);
     let writes = calls.iter().filter(|call| call.is_write()).count();
 
     let settled = rig.get("s0").await;
-    let speed = float(count) / took.as_secs_f64();
-    let limit = limit(&rig, count, settled.status()).await?;
-    let mut add =
-        |what, target, value| report.add(format!("Backlog of {count}: {what}"), target, value);
-    add("statements a second", "", speed);
-    add("the limit, a second", "", limit);
-    add("% of the limit", "90", 100.0 * speed / limit);
-    add("ms of CPU each", "2", cpu / float(count));
-    add("writes each", "2", float(writes) / float(count));
-    add("reads each", "0", float(calls.len() - writes) / float(count));
-    add("peak MiB", if count > 1000 { "45" } else { "25" }, peak);
-    add("bytes of JSON each", "", float(settled.0.to_string().len()));
+    let mut add = |what, value| report.add(format!("Backlog of {count}: {what}"), value);
+    add("statements a second", speed);
+    add("ms of CPU each", cpu / float(count));
+    add("writes each", float(writes) / float(count));
+    add("reads each", float(calls.len() - writes) / float(count));
+    add("peak MiB", peak);
+    add("bytes of JSON each", float(settled.0.to_string().len()));
+    add("a new statement on another account, median ms", median(&waits));
+    add("a new statement on another account, longest ms", waits.into_iter().fold(0.0, f64::max));
+    let limit = limit(&rig, count.min(LIMIT_OBJECTS), settled.status()).await?;
+    add("the limit, a second", limit);
+    add("% of the limit", 100.0 * speed / limit);
     Ok(rig)
+}
+
+/// The milliseconds to Ready of statements that are created at even steps through the backlog. The
+/// first comes at its very start, when the operator has yet to look at most of it.
+async fn newcomers(running: &Running<'_>, other: &Namespace, count: usize) -> Result<Vec<f64>> {
+    let mut waits = Vec::new();
+    for number in 0..NEWCOMERS {
+        running.successes(count * number / NEWCOMERS).await?;
+        waits.push(ReadyTimer::new(other).await?.millis_to_ready(number).await?);
+    }
+    Ok(waits)
 }
 
 /// How many objects a second get two status writes like the operator's, from a client with the
@@ -47,6 +70,7 @@ async fn limit(rig: &Rig, count: usize, outcome: &Value) -> Result<f64> {
     let mut claim = outcome.clone();
     for (parent, key) in [
         ("", "result"),
+        ("", "applied"),
         ("", "lastAppliedDigest"),
         ("/run", "handle"),
         ("/run", "outcome"),
@@ -60,51 +84,48 @@ async fn limit(rig: &Rig, count: usize, outcome: &Value) -> Result<f64> {
     claim["conditions"] = json!([claim["conditions"][0], reconciling]);
 
     let namespace = Namespace::named(&rig.cluster, "limit").await;
-    let objects = create(&namespace, count, quick).await?;
+    let versions = create(&namespace, count, quick).await?;
     let kubeconfig = Kubeconfig::read_from(rig.cluster.operator_kubeconfig())?;
     let mut config =
         kube::Config::from_custom_kubeconfig(kubeconfig, &KubeConfigOptions::default()).await?;
     config.proxy_url = None;
-    let api = statements(config.try_into()?, namespace.name());
-    let write_twice = async |mut object: DynamicObject| {
+    let client = kube::Client::try_from(config)?;
+    let write_twice = async |(number, version): (usize, String)| {
+        let mut version = Value::from(version);
         for status in [&claim, outcome] {
-            let ObjectMeta { name, resource_version, .. } = object.metadata;
-            object.metadata =
-                ObjectMeta { name: name.clone(), resource_version, ..ObjectMeta::default() };
-            object.data = json!({"status": status});
-            object = api
-                .replace_status(&name.unwrap_or_default(), &PostParams::default(), &object)
-                .await?;
+            let patch = json!([
+                {"op": "replace", "path": "/metadata/resourceVersion", "value": version},
+                {"op": "add", "path": "/status", "value": status},
+            ]);
+            let request = Request::patch(format!("{LIMIT_PATH}/s{number}/status"))
+                .header(CONTENT_TYPE, "application/json-patch+json")
+                .body(patch.to_string().into_bytes())?;
+            version = client.request::<Value>(request).await?["metadata"]["resourceVersion"].take();
         }
         anyhow::Ok(())
     };
     let start = Instant::now();
-    stream::iter(objects).map(Ok).try_for_each_concurrent(CONCURRENCY, write_twice).await?;
+    let objects = stream::iter(versions).enumerate();
+    objects.map(Ok).try_for_each_concurrent(CONCURRENCY, write_twice).await?;
     let took = start.elapsed();
-    rig.kubectl(&[
-        "delete",
-        "--raw",
-        "/apis/remotesql.dev/v1alpha1/namespaces/limit/remotestatements",
-    ])
-    .await;
+    // One request may run out of time before it has deleted them all.
+    while rig.try_kubectl(&["delete", "--raw", LIMIT_PATH]).await.is_err() {
+        ensure!(start.elapsed() < took * 10, "the limit's objects cannot be deleted");
+    }
     Ok(float(count) / took.as_secs_f64())
 }
 
-pub async fn restart(report: &mut Report, rig: &Rig) -> Result<()> {
+pub async fn restart(report: &mut Report, rig: &Rig, count: usize) -> Result<()> {
     let writes =
         || rig.api_calls().iter().filter(|it| it.is_write() && it.resource != "events").count();
-    let (writes_before, sent_before, start) = (writes(), rig.sent().len(), Instant::now());
-    rig.start().await?;
-    report.add("Restart over them: seconds to ready", "5", start.elapsed().as_secs_f64());
-    // Long enough for every statement to be planned, and for any wait to be written down.
-    tokio::time::sleep(Duration::from_secs(5)).await;
-    report.add("Restart over them: writes", "0", float(writes() - writes_before));
-    report.add(
-        "Restart over them: SQL besides the account check",
-        "0",
-        float(rig.sent().len() - sent_before),
-    );
-    report.add("Restart over them: peak MiB", "45", rig.peak_memory()?);
+    let (writes_before, sent_before) = (writes(), rig.sent().len());
+    let mut add = |what, value| report.add(format!("Restart over {count}: {what}"), value);
+    add("seconds to ready", rig.start().await?.took.as_secs_f64());
+    rig.idle().await?;
+    add("writes", float(writes() - writes_before));
+    add("SQL besides the account check", float(rig.sent().len() - sent_before));
+    add("ms of CPU each", rig.cpu_time()? / float(count));
+    add("peak MiB", rig.peak_memory()?);
     Ok(())
 }
 

@@ -1,19 +1,23 @@
-//! `cargo xtask bench`: the operator's speed and memory on a real API server, beside the targets.
+//! `cargo xtask bench`: the operator's speed and memory on a real API server.
 
 mod backlog;
+mod chain;
 mod chart;
+mod ledger;
 mod memory;
 mod pace;
 mod report;
 mod rig;
+mod statements;
 
 use clap::{Parser, ValueEnum};
+use ledger::Shape;
 use report::Report;
 
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask bench")]
 struct Args {
-    /// What to measure [default: everything]
+    /// What to measure [default: everything but `huge`]
     scenarios: Vec<Scenario>,
     /// How often, for the spread
     #[arg(long, default_value_t = 3)]
@@ -29,6 +33,8 @@ enum Scenario {
     Backlog,
     /// The same with 10,000, and a restart over them
     Large,
+    /// The same with 100,000
+    Huge,
     /// Memory when idle, beside unrelated objects, and for a 41 MB reply
     Memory,
     /// Memory for 10,000 statements with 16 KiB of rows each
@@ -39,6 +45,8 @@ enum Scenario {
     Reactions,
     /// Chains of dependencies
     Chain,
+    /// The ledger's queries, and the rows that they return
+    Ledger,
     /// Slow statements on 50 accounts, one of which hangs
     Slow,
 }
@@ -48,30 +56,40 @@ async fn main() -> anyhow::Result<()> {
     let Args { scenarios, runs, shrink } = Args::parse();
     let chosen = Scenario::value_variants()
         .iter()
-        .filter(|it| scenarios.is_empty() || scenarios.contains(it));
+        .filter(|it| scenarios.contains(it) || scenarios.is_empty() && **it != Scenario::Huge);
     let (report, size) = (&mut Report::default(), |full: usize| (full / shrink).max(1));
     for scenario in chosen {
         for _ in 0..runs {
             match scenario {
                 Scenario::Backlog => drop(backlog::run(report, size(1000)).await?),
-                Scenario::Large => {
-                    let rig = backlog::run(report, size(10_000)).await?;
-                    backlog::restart(report, &rig).await?;
+                Scenario::Large | Scenario::Huge => {
+                    let count = size(if *scenario == Scenario::Huge { 100_000 } else { 10_000 });
+                    let rig = backlog::run(report, count).await?;
+                    backlog::restart(report, &rig, count).await?;
                 }
                 Scenario::Memory => memory::small(report, size(1000)).await?,
                 Scenario::Rows => memory::rows(report, size(10_000)).await?,
                 Scenario::Latency => pace::latency(report, size(200)).await?,
                 Scenario::Reactions => pace::reactions(report).await?,
                 Scenario::Chain => {
-                    pace::chain(report, size(100)).await?;
-                    pace::chain(report, size(1000)).await?;
+                    chain::run(report, size(100)).await?;
+                    chain::run(report, size(1000)).await?;
+                }
+                Scenario::Ledger => {
+                    ledger::queries(report, Shape::Alone, 1).await?;
+                    ledger::queries(report, Shape::Chain, size(100)).await?;
+                    ledger::queries(report, Shape::Backlog, size(1000)).await?;
+                    ledger::rows(report, 10).await?;
+                    ledger::rows(report, size(100_000)).await?;
                 }
                 Scenario::Slow => pace::slow(report, size(40)).await?,
             }
         }
     }
     println!("{report}");
-    if let Some(svg) = chart::draw(report).filter(|_| shrink == 1) {
+    if shrink == 1
+        && let Some(svg) = chart::draw(report)
+    {
         std::fs::write(harness::root().join("docs/performance.svg"), svg)?;
     }
     Ok(())

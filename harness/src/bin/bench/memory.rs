@@ -4,24 +4,21 @@ use anyhow::{Result, ensure};
 use futures::{StreamExt, stream};
 use harness::{Fixture, json};
 
-use crate::{
-    report::Report,
-    rig::{Rig, create},
-};
+use crate::{report::Report, rig::Rig, statements::create};
 
 const WIDE_ROWS: usize = 4096;
 
 pub async fn small(report: &mut Report, unrelated: usize) -> Result<()> {
     let rig = Rig::new(Fixture::setup()).await?;
     let idle = idle_peak(&rig).await?;
-    report.add("Idle: peak MiB", "16", idle);
+    report.add("Idle: peak MiB", idle);
 
     // `AllTrue` has every row read, and the whole reply is one partition.
     rig.sandbox.configure(|settings| settings.partition_rows = WIDE_ROWS);
     let sql = format!("SELECT REPEAT('x', 10000) FROM TABLE(GENERATOR(ROWCOUNT => {WIDE_ROWS}))");
     rig.statement("wide", json!({"sql": sql, "expect": "AllTrue"})).await;
     rig.wait_for("wide", "Succeeded").await;
-    report.add("A 41 MB reply: MiB more", "10", rig.peak_memory()? - idle);
+    report.add("A 41 MB reply: MiB more", rig.peak_memory()? - idle);
     rig.delete("wide").await;
     rig.operator.kill();
 
@@ -36,7 +33,7 @@ pub async fn small(report: &mut Report, unrelated: usize) -> Result<()> {
     };
     stream::iter(0..unrelated).for_each_concurrent(4, store).await;
     let what = format!("{unrelated} unrelated Secrets and ConfigMaps of 300 kB: MiB more");
-    report.add(what, "3", idle_peak(&rig).await? - idle);
+    report.add(what, idle_peak(&rig).await? - idle);
     Ok(())
 }
 
@@ -55,10 +52,6 @@ pub async fn rows(report: &mut Report, count: usize) -> Result<()> {
     create(&rig, count, |_| json!({"sql": sql})).await?;
     rig.start().await?.successes(count).await?;
     ensure!(rig.get("s0").await.rows().to_string().len() > 16_000, "status lacks the rows");
-    report.add(
-        format!("{count} statements with 16 KiB of rows: peak MiB"),
-        "10 above the backlog's",
-        rig.peak_memory()?,
-    );
+    report.add(format!("{count} statements with 16 KiB of rows: peak MiB"), rig.peak_memory()?);
     Ok(())
 }

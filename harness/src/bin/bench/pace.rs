@@ -1,16 +1,15 @@
-//! How soon things happen: one statement, a hand-over, a chain, and many slow ones.
+//! How soon things happen: one statement, a hand-over, and many slow ones.
 
-use std::{pin::pin, time::Instant};
+use std::time::Instant;
 
-use anyhow::{Context, Result};
-use futures::TryStreamExt;
+use anyhow::Result;
 use harness::{Credential, Fixture, json};
-use kube::api::{PostParams, WatchEvent, WatchParams};
 use sandbox::{Call, Effect, Fault, Sandbox};
 
 use crate::{
     report::{Report, float, median, millis},
-    rig::{Rig, create, quick, statement, statements},
+    rig::Rig,
+    statements::{ReadyTimer, create},
 };
 
 const ACCOUNTS: usize = 50;
@@ -20,17 +19,12 @@ pub async fn latency(report: &mut Report, count: usize) -> Result<()> {
     let rig = Rig::new(Fixture::setup()).await?;
     rig.start().await?;
     rig.wait_for("racct/prod", "Authenticated").await;
-    let api = statements(rig.client(), rig.name());
-    let mut events = pin!(api.watch(&WatchParams::default(), "0").await?);
     let mut samples = Vec::new();
+    let mut timer = ReadyTimer::new(&rig).await?;
     for number in 0..count {
-        let start = Instant::now();
-        api.create(&PostParams::default(), &statement(number, quick(number))?).await?;
-        let is_ready = |event| matches!(event, WatchEvent::<kube::api::DynamicObject>::Modified(it) if it.data["status"]["phase"] == "Succeeded");
-        while !is_ready(events.try_next().await?.context("the watch ended")?) {}
-        samples.push(millis(start.elapsed()));
+        samples.push(timer.millis_to_ready(number).await?);
     }
-    report.add("From apply to Ready: median ms", "50", median(&samples));
+    report.add("From apply to Ready: median ms", median(&samples));
     Ok(())
 }
 
@@ -44,7 +38,7 @@ pub async fn reactions(report: &mut Report) -> Result<()> {
     rig.secret("prod", Some("credential"), &[("key", &rig.sandbox.credentials().private_key)])
         .await;
     rig.wait_for("racct/prod", "Authenticated").await;
-    report.add("From a mended Secret to a Ready account: ms", "1000", millis(start.elapsed()));
+    report.add("From a corrected Secret to a Ready account: ms", millis(start.elapsed()));
 
     let standby = rig.operator.twin();
     standby.start().await;
@@ -52,21 +46,7 @@ pub async fn reactions(report: &mut Report) -> Result<()> {
     let start = Instant::now();
     rig.operator.signal("TERM");
     standby.wait_for_log("the operator is at work").await;
-    report.add("From SIGTERM to a standby at work: ms", "2000", millis(start.elapsed()));
-    Ok(())
-}
-
-pub async fn chain(report: &mut Report, links: usize) -> Result<()> {
-    let rig = Rig::new(Fixture::setup()).await?;
-    let link = |number: usize| {
-        let mut spec = quick(number);
-        spec["dependsOn"] =
-            number.checked_sub(1).map(|it| json!({"name": format!("s{it}")})).into_iter().collect();
-        spec
-    };
-    create(&rig, links, link).await?;
-    let took = rig.start().await?.successes(links).await?;
-    report.add(format!("A chain of {links}: ms a link"), "25", millis(took) / float(links));
+    report.add("From SIGTERM to a standby at work: ms", millis(start.elapsed()));
     Ok(())
 }
 
@@ -92,11 +72,10 @@ pub async fn slow(report: &mut Report, each: usize) -> Result<()> {
 
         report.add(
             format!("{} slow statements, {name}: seconds for 49 accounts", ACCOUNTS * each),
-            "the same",
             took.as_secs_f64(),
         );
         polls = rig.sandbox.requests().iter().filter(|request| request.call == Call::Poll).count();
     }
-    report.add("Polls for a 5-second statement", "backs off", float(polls) / float(healthy));
+    report.add("Polls for a 5-second statement", float(polls) / float(healthy));
     Ok(())
 }

@@ -7,18 +7,17 @@ pub struct Report(Vec<Figure>);
 
 struct Figure {
     what: String,
-    target: &'static str,
     samples: Vec<f64>,
 }
 
 impl Report {
     /// Adds one run's value of a figure, and shows it as progress.
-    pub fn add(&mut self, what: impl Into<String>, target: &'static str, value: f64) {
+    pub fn add(&mut self, what: impl Into<String>, value: f64) {
         let what = what.into();
         eprintln!("{what}: {}", round(value));
         match self.0.iter_mut().find(|figure| figure.what == what) {
             Some(figure) => figure.samples.push(value),
-            None => self.0.push(Figure { what, target, samples: vec![value] }),
+            None => self.0.push(Figure { what, samples: vec![value] }),
         }
     }
 
@@ -29,13 +28,13 @@ impl Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "| Figure | Median | Range | Runs | Target |\n|---|---|---|---|---|")?;
-        self.0.iter().try_for_each(|Figure { what, target, samples }| {
+        writeln!(f, "| Figure | Median | Range | Runs |\n|---|---|---|---|")?;
+        self.0.iter().try_for_each(|Figure { what, samples }| {
             let [least, most] = [f64::min, f64::max]
                 .map(|pick| round(samples.iter().copied().fold(f64::NAN, pick)));
             writeln!(
                 f,
-                "| {what} | {} | {least} to {most} | {} | {target} |",
+                "| {what} | {} | {least} to {most} | {} |",
                 round(median(samples)),
                 samples.len()
             )

@@ -7,16 +7,10 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
-use futures::{StreamExt, TryStreamExt, stream};
-use harness::{Credential, Fixture, Namespace, Setup, Value, eventually_some, json};
-use kube::{
-    Api,
-    api::{ApiResource, DynamicObject, GroupVersionKind, PostParams},
-};
+use harness::{Credential, Fixture, Setup, Value, eventually_some, json};
 
-/// Requests at once: enough to keep the API server busy, and as many as the operator may make.
-pub const CONCURRENCY: usize = 16;
-const DEADLINE: Duration = Duration::from_mins(15);
+const DEADLINE: Duration = Duration::from_hours(1);
+const SUCCESSES: &str = "remotesql_runs_total{outcome=\"Succeeded\"} ";
 
 pub struct Rig {
     fixture: Fixture,
@@ -37,6 +31,7 @@ impl Rig {
     /// Starts the operator, and returns when its caches are filled.
     pub async fn start(&self) -> Result<Running<'_>> {
         let earlier = self.operator.logs().len();
+        let start = Instant::now();
         self.operator.spawn();
         let address = eventually_some("the operator to listen", async || {
             let logs = self.operator.logs();
@@ -44,9 +39,24 @@ impl Rig {
                 logs[earlier..].lines().filter_map(|it| serde_json::from_str::<Value>(it).ok());
             lines.find_map(|line| line["address"].as_str().map(str::to_owned))
         });
-        let running = Running { rig: self, address: address.await };
+        let running = Running { rig: self, address: address.await, took: Duration::ZERO };
         running.wait("/readyz", |reply| reply.0 == 200).await?;
-        Ok(running)
+        Ok(Running { took: start.elapsed(), ..running })
+    }
+
+    /// Returns once the operator has done next to nothing for longer than it ever puts off a write.
+    pub async fn idle(&self) -> Result<()> {
+        const QUIET: Duration = Duration::from_secs(5);
+        const BUSY_MS: f64 = 30.0;
+        let start = Instant::now();
+        loop {
+            let before = self.cpu_time()?;
+            tokio::time::sleep(QUIET).await;
+            if self.cpu_time()? - before < BUSY_MS {
+                return Ok(());
+            }
+            ensure!(start.elapsed() < DEADLINE, "the operator is still busy after {DEADLINE:?}");
+        }
     }
 
     /// The most memory that the operator has had resident, in MiB.
@@ -77,13 +87,16 @@ impl Deref for Rig {
 pub struct Running<'a> {
     rig: &'a Rig,
     address: String,
+    /// From its start to ready.
+    pub took: Duration,
 }
 
 impl Running<'_> {
     /// Waits for so many successes. A watch would add to the load on the API server.
     pub async fn successes(&self, count: usize) -> Result<Duration> {
-        let line = format!("remotesql_runs_total{{outcome=\"Succeeded\"}} {count}\n");
-        self.wait("/metrics", |reply| reply.1.contains(&line)).await
+        let successes =
+            |page: &str| page.lines().find_map(|line| line.strip_prefix(SUCCESSES)?.parse().ok());
+        self.wait("/metrics", |reply| successes(&reply.1) >= Some(count)).await
     }
 
     async fn wait(&self, path: &str, done: impl Fn(&(u16, String)) -> bool) -> Result<Duration> {
@@ -98,39 +111,4 @@ impl Running<'_> {
             tokio::time::sleep((start.elapsed() / 200).max(Duration::from_millis(10))).await;
         }
     }
-}
-
-pub fn statements(client: kube::Client, namespace: &str) -> Api<DynamicObject> {
-    let kind = GroupVersionKind::gvk("remotesql.dev", "v1alpha1", "RemoteStatement");
-    Api::namespaced_with(client, namespace, &ApiResource::from_gvk(&kind))
-}
-
-/// A statement on `prod`, unless its spec names another account.
-pub fn statement(number: usize, mut spec: Value) -> Result<DynamicObject> {
-    if spec["accountRef"].is_null() {
-        spec["accountRef"] = json!({"name": "prod"});
-    }
-    Ok(serde_json::from_value(json!({
-        "apiVersion": "remotesql.dev/v1alpha1",
-        "kind": "RemoteStatement",
-        "metadata": {"name": format!("s{number}")},
-        "spec": spec,
-    }))?)
-}
-
-pub fn quick(number: usize) -> Value {
-    json!({"sql": format!("SELECT {number} AS n")})
-}
-
-/// Creates the statements `s0`, `s1` and so on.
-pub async fn create(
-    namespace: &Namespace,
-    count: usize,
-    spec: impl Fn(usize) -> Value,
-) -> Result<Vec<DynamicObject>> {
-    let api = statements(namespace.client(), namespace.name());
-    let create = async |number| {
-        anyhow::Ok(api.create(&PostParams::default(), &statement(number, spec(number))?).await?)
-    };
-    stream::iter(0..count).map(create).buffer_unordered(CONCURRENCY).try_collect().await
 }
