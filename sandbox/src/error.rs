@@ -16,6 +16,8 @@ pub struct SqlError {
 impl SqlError {
     pub(crate) const CANCELLED: &str = "000604";
     pub(crate) const TIMED_OUT: &str = "000630";
+    pub(crate) const SYNTAX: &str = "001003";
+    pub(crate) const SCRIPT_FAILED: &str = "100132";
 
     pub(crate) fn new(code: &'static str, sql_state: &'static str, message: impl Display) -> Self {
         Self { code, sql_state, message: message.to_string() }
@@ -30,7 +32,7 @@ impl SqlError {
     }
 
     pub(crate) fn syntax(what: impl Display) -> Self {
-        Self::compilation("001003", "42000", format!("syntax error: {what}"))
+        Self::compilation(Self::SYNTAX, "42000", format!("syntax error: {what}"))
     }
 
     /// SQL that Snowflake may well run, but that the sandbox must not pretend to.
@@ -87,7 +89,7 @@ impl SqlError {
 
     /// Whether the statement compiled, and failed on its data.
     pub(crate) fn is_run_time(&self) -> bool {
-        self.code.starts_with("100")
+        self.code.starts_with("100") && self.code != Self::SCRIPT_FAILED
     }
 }
 

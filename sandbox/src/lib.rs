@@ -27,13 +27,20 @@ mod store;
 mod text;
 mod tokens;
 mod value;
+mod versions;
 
-use std::{net::Ipv4Addr, sync::Arc};
+use std::{collections::BTreeMap, net::Ipv4Addr, sync::Arc};
 
 use anyhow::Result;
 use tokio::{net::TcpListener, runtime};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
+use crate::{
+    catalog::Caller,
+    queries::Output,
+    session::{Context, Session},
+    shared::Shared,
+};
 pub use crate::{
     catalog::{Function, Secret},
     error::SqlError,
@@ -41,14 +48,11 @@ pub use crate::{
     holds::Hold,
     log::{Request, TokenRequest},
     names::{DATABASE, ROLE, SCHEMA, USER, WAREHOUSE},
-    queries::{Execution, Outcome},
+    queries::{Execution, Outcome, Usage},
     seed::Credentials,
-    settings::{ExpiresIn, History, Options, Provider, RequestIds, Settings},
-};
-use crate::{
-    queries::Output,
-    session::{Context, Session},
-    shared::Shared,
+    settings::{
+        ExpiresIn, History, Options, PositionUnit, Provider, RequestIds, ScriptErrors, Settings,
+    },
 };
 
 /// Long chains of UNION or OR are deep trees, which the parser walks and drops by recursion.
@@ -161,6 +165,23 @@ impl Sandbox {
             .collect()
     }
 
+    /// The part of the journal that read or wrote a table, or tried to. `table` is its full name in
+    /// stored spelling.
+    pub fn queries_on(&self, table: &str) -> Vec<Execution> {
+        let mut journal = self.journal();
+        journal.retain(|execution| execution.usage.tables.contains(table));
+        journal
+    }
+
+    /// For each warehouse, how many requests have needed it awake.
+    pub fn wakes(&self) -> BTreeMap<String, usize> {
+        let mut counts = BTreeMap::new();
+        for warehouse in self.journal().into_iter().flat_map(|run| run.usage.warehouses) {
+            *counts.entry(warehouse).or_default() += 1;
+        }
+        counts
+    }
+
     pub fn requests(&self) -> Vec<Request> {
         self.shared.requests.lock().clone()
     }
@@ -214,7 +235,7 @@ impl Sandbox {
     /// the millisecond, and this returns once the last has.
     pub fn pad_history(&self, count: usize) {
         let mut account = self.shared.account.lock();
-        let session = Session::open(&account.catalog, USER, ROLE, Context::default());
+        let session = Session::open(&account, Caller::new(USER, ROLE), Context::default());
         let output = Arc::new(Output::default());
         for at in 0..count {
             if at % 100 == 0 {

@@ -1,11 +1,12 @@
 //! The record of every statement: what handles, request ids, the history and the journal all point at.
 
 use std::{
-    collections::HashMap,
+    collections::{BTreeSet, HashMap},
     sync::{Arc, OnceLock},
 };
 
 use jiff::{SignedDuration, Timestamp, tz::TimeZone};
+use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
 use crate::{
@@ -83,6 +84,24 @@ pub struct Execution {
     /// As the request sent them.
     pub bindings: serde_json::Value,
     pub outcome: Outcome,
+    /// The rows of its result, in all partitions.
+    pub rows: usize,
+    pub usage: Usage,
+}
+
+/// What a request has made use of so far, in all of its statements.
+#[derive(Clone, Debug, Default)]
+pub struct Usage {
+    /// The tables and views that it read or wrote, by their full names.
+    pub tables: BTreeSet<String>,
+    /// The warehouses that had to be awake for it.
+    pub warehouses: BTreeSet<String>,
+    /// It has ended inside a transaction, whose locks Snowflake would go on holding.
+    pub left_transaction_open: bool,
+    /// It ran a block, `CALL` or `EXECUTE IMMEDIATE`.
+    pub(crate) is_nested: bool,
+    /// What the history shows in place of the tag that it started with.
+    pub(crate) later_tag: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -99,6 +118,8 @@ pub struct Query {
     /// As it was at the start; `execution` gives it with today's outcome.
     pub facts: Execution,
     pub session: u64,
+    /// Shared by the statements of one session.
+    pub usage: Arc<Mutex<Usage>>,
     zone: TimeZone,
     formats: Formats,
     pub is_async: bool,
@@ -112,6 +133,7 @@ impl Query {
     pub fn new(
         facts: Execution,
         session: u64,
+        usage: Arc<Mutex<Usage>>,
         zone: TimeZone,
         formats: Formats,
         started: Timestamp,
@@ -120,6 +142,7 @@ impl Query {
         Self {
             facts,
             session,
+            usage,
             zone,
             formats,
             is_async: false,
@@ -163,7 +186,11 @@ impl Query {
             None if self.ended().is_some() => Outcome::Succeeded,
             None => Outcome::Running,
         };
-        Execution { outcome, ..self.facts.clone() }
+        let rows = match self.result() {
+            Some(Ok(output)) => output.rows.len(),
+            _ => 0,
+        };
+        Execution { outcome, rows, usage: self.usage.lock().clone(), ..self.facts.clone() }
     }
 }
 

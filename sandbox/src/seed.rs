@@ -90,14 +90,14 @@ fn objects(shared: &Shared) -> String {
         "CREATE WAREHOUSE {WAREHOUSE}; CREATE DATABASE {DATABASE}; CREATE DATABASE ops; CREATE ROLE auditor;
          CREATE NETWORK POLICY anywhere ALLOWED_IP_LIST = ('0.0.0.0/0');
          CREATE USER {USER} TYPE = SERVICE DEFAULT_ROLE = {ROLE} EMAIL = '{GOOGLE_EMAIL}' NETWORK_POLICY = anywhere
-           RSA_PUBLIC_KEY = '{public_key}'"
+           DEFAULT_SECONDARY_ROLES = () RSA_PUBLIC_KEY = '{public_key}'"
     )];
     script.extend(GRANTED_ROLES.map(|role| {
         format!(
             r#"CREATE ROLE "{role}"; GRANT ROLE "{role}" TO USER {USER};
                GRANT USAGE ON WAREHOUSE {WAREHOUSE} TO ROLE "{role}";
                GRANT USAGE ON DATABASE {DATABASE} TO ROLE "{role}";
-               GRANT USAGE ON SCHEMA {DATABASE}.{SCHEMA} TO ROLE "{role}""#
+               GRANT USAGE, CREATE TABLE, CREATE VIEW ON SCHEMA {DATABASE}.{SCHEMA} TO ROLE "{role}""#
         )
     }));
     script.push(format!(
@@ -110,7 +110,8 @@ fn objects(shared: &Shared) -> String {
     ];
     script.extend(applications.map(|(provider, login): (_, String)| {
         format!(
-            "CREATE USER {provider}_app TYPE = SERVICE LOGIN_NAME = '{login}' DEFAULT_ROLE = {ROLE};
+            "CREATE USER {provider}_app TYPE = SERVICE LOGIN_NAME = '{login}' DEFAULT_ROLE = {ROLE}
+               DEFAULT_SECONDARY_ROLES = ();
              GRANT ROLE {ROLE} TO USER {provider}_app"
         )
     }));

@@ -9,14 +9,19 @@ use std::{
 };
 
 use jiff::{Timestamp, tz::TimeZone};
+use parking_lot::Mutex;
 
 use crate::{
-    catalog::{Caller, Catalog, Kind, PUBLIC},
-    queries::{Execution, Outcome, Query},
+    account::Account,
+    catalog::{Caller, Kind, PUBLIC},
+    error::{Result, SqlError},
+    queries::{Execution, Outcome, Query, Usage},
     store::Transaction,
     value::{Value, bindings::Bindings, formats::Formats},
+    versions::Snapshot,
 };
 
+#[derive(Clone)]
 pub struct Session {
     pub id: u64,
     pub caller: Caller,
@@ -29,9 +34,35 @@ pub struct Session {
     pub bindings: Bindings,
     /// Those of a scripting block, and under `$NAME` those of SET.
     pub variables: HashMap<String, Value>,
+    pub parameters: Parameters,
     pub transaction: Transaction,
+    /// How many commits the account had seen when the session started.
+    commits_at_start: i64,
+    pub usage: Arc<Mutex<Usage>>,
     /// The statements of a script so far.
     pub children: Vec<Arc<Query>>,
+}
+
+/// The parameters that a user or the account can set for all sessions.
+#[derive(Clone, Copy)]
+pub struct Parameters {
+    pub autocommit: bool,
+    pub aborts_on_error: bool,
+    /// `ROWS_PER_RESULTSET`: 0 is no cap.
+    pub row_cap: usize,
+}
+
+impl Parameters {
+    fn of(account: &Account, user: &str) -> Self {
+        let set = |key| account.catalog.parameter(user, key);
+        let is = |key, value| set(key).is_some_and(|text| text.eq_ignore_ascii_case(value));
+        let aborts_on_error = is("TRANSACTION_ABORT_ON_ERROR", "TRUE");
+        if !account.settings.inherits_parameters {
+            return Self { autocommit: true, aborts_on_error, row_cap: 0 };
+        }
+        let row_cap = set("ROWS_PER_RESULTSET").and_then(|text| text.parse().ok()).unwrap_or(0);
+        Self { autocommit: !is("AUTOCOMMIT", "FALSE"), aborts_on_error, row_cap }
+    }
 }
 
 /// The context that a request asks for, spelled exactly.
@@ -44,14 +75,18 @@ pub struct Context {
 
 impl Session {
     /// A part of the context that the role cannot use is left unset, in silence.
-    pub fn open(catalog: &Catalog, user: &str, role: &str, asked: Context) -> Self {
+    pub fn open(account: &Account, caller: Caller, asked: Context) -> Self {
         static LAST_ID: AtomicU64 = AtomicU64::new(229_000_000_000_000);
-        let default = |key| catalog.user_default(user, key);
-        let usable = |kind, name: &[String]| catalog.may_use(role, kind, name);
+        let catalog = &account.catalog;
+        let default = |key| catalog.user_default(&caller.user, key);
+        let usable = |kind, name: &[String]| catalog.may(&caller, "USAGE", kind, name);
         let mut namespace =
             if asked.database.is_none() { default("DEFAULT_NAMESPACE") } else { Vec::new() }
                 .into_iter();
-        let warehouse = asked.warehouse.or_else(|| default("DEFAULT_WAREHOUSE").pop());
+        let warehouse = asked
+            .warehouse
+            .or_else(|| default("DEFAULT_WAREHOUSE").pop())
+            .filter(|name| usable(Kind::Warehouse, std::slice::from_ref(name)));
         let database = asked
             .database
             .or(namespace.next())
@@ -62,13 +97,9 @@ impl Session {
             .is_some_and(|database| usable(Kind::Schema, &[database.clone(), schema.clone()]));
         Self {
             id: LAST_ID.fetch_add(1, Ordering::Relaxed),
-            caller: Caller {
-                user: user.into(),
-                role: role.into(),
-                database,
-                schema: has_schema.then_some(schema),
-            },
-            warehouse: warehouse.filter(|name| usable(Kind::Warehouse, std::slice::from_ref(name))),
+            parameters: Parameters::of(account, &caller.user),
+            caller: Caller { database, schema: has_schema.then_some(schema), ..caller },
+            warehouse,
             tag: None,
             zone: TimeZone::get("America/Los_Angeles").unwrap_or(TimeZone::UTC),
             formats: Formats::default(),
@@ -76,8 +107,24 @@ impl Session {
             bindings: Bindings::default(),
             variables: HashMap::new(),
             transaction: None,
+            commits_at_start: account.store.commits(),
+            usage: Arc::default(),
             children: Vec::new(),
         }
+    }
+
+    pub fn wake_warehouse(&self) -> Result<()> {
+        let warehouse = self.warehouse.clone().ok_or_else(SqlError::no_warehouse)?;
+        self.usage.lock().warehouses.insert(warehouse);
+        Ok(())
+    }
+
+    /// Nothing, while the session sees the tables as they are.
+    pub fn snapshot(&self, account: &Account) -> Option<Snapshot> {
+        if account.settings.sees_later_commits || account.store.commits() == self.commits_at_start {
+            return None;
+        }
+        Some(Snapshot { session: self.id, commits: self.commits_at_start })
     }
 
     /// The record of a statement that starts in this session.
@@ -97,7 +144,16 @@ impl Session {
             schema: self.caller.schema.clone(),
             bindings: serde_json::Value::Null,
             outcome: Outcome::Running,
+            rows: 0,
+            usage: Usage::default(),
         };
-        Query::new(facts, self.id, self.zone.clone(), self.formats.clone(), started)
+        Query::new(
+            facts,
+            self.id,
+            self.usage.clone(),
+            self.zone.clone(),
+            self.formats.clone(),
+            started,
+        )
     }
 }

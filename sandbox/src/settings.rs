@@ -31,6 +31,19 @@ impl Default for Options {
 pub struct Settings {
     pub request_ids: RequestIds,
     pub history: History,
+    pub script_errors: ScriptErrors,
+    /// A session also sees the rows that others commit after it has started.
+    pub sees_later_commits: bool,
+    /// A session takes on the `AUTOCOMMIT` and `ROWS_PER_RESULTSET` of its user or account.
+    pub inherits_parameters: bool,
+    /// Once a script sets `QUERY_TAG`, the history shows that tag in all of its rows.
+    pub script_tag_replaces_all: bool,
+    /// A poll or cancel with an OAuth token is refused unless the token has the user's default role.
+    pub poll_checks_role: bool,
+    /// A poll of a block, `CALL` or `EXECUTE IMMEDIATE` that has succeeded answers 391917.
+    pub poll_refuses_nested_results: bool,
+    /// The status with which a poll reports a statement that still runs: 202 or 429.
+    pub running_status: u16,
     /// A cancel answers 000709, and does nothing.
     pub cancel_not_found: bool,
     /// The SQL API answers as for a mistyped account: 404 and a web page.
@@ -59,6 +72,13 @@ impl Settings {
         Self {
             request_ids: RequestIds::Recognised,
             history: History::On,
+            script_errors: ScriptErrors::default(),
+            sees_later_commits: false,
+            inherits_parameters: false,
+            script_tag_replaces_all: false,
+            poll_checks_role: false,
+            poll_refuses_nested_results: false,
+            running_status: 202,
             cancel_not_found: false,
             unknown_account: false,
             clock_skew: SignedDuration::ZERO,
@@ -73,6 +93,27 @@ impl Settings {
             client_secret,
         }
     }
+}
+
+/// How a script's failure is worded.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ScriptErrors {
+    /// The excerpt and the place start at the comments before the failed statement.
+    pub starts_at_comment: bool,
+    pub position_unit: PositionUnit,
+    /// A syntax error is found only when its statement's turn comes, and is wrapped in 100132.
+    pub wraps_syntax_errors: bool,
+    /// A timeout is wrapped in 100132, with the place of the statement that was running.
+    pub wraps_timeouts: bool,
+}
+
+/// What the position in a line counts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum PositionUnit {
+    #[default]
+    Characters,
+    Utf16,
+    Bytes,
 }
 
 /// When a resend with `retry=true` is answered from the first request. One that failed always runs again.

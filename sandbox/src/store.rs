@@ -49,9 +49,20 @@ struct Running {
     since: Instant,
 }
 
+/// What the logs of `versions` note of a change.
+#[derive(Default)]
+struct Writer {
+    session: u64,
+    /// How many commits there have been.
+    commits: i64,
+}
+
 pub struct Store {
     connection: Connection,
     running: Arc<Mutex<Running>>,
+    writer: Arc<Mutex<Writer>>,
+    /// While this is set nothing reaches SQLite: writes change no row, and reads find none.
+    pub is_rehearsal: bool,
     /// The session whose transaction SQLite has open.
     owner: Option<u64>,
 }
@@ -82,12 +93,34 @@ impl Store {
             100_000,
             Some(move || state.lock().since.elapsed() > LONGEST_QUERY),
         )?;
-        Ok(Self { connection, running, owner: None })
+        let writer = Arc::new(Mutex::new(Writer::default()));
+        let (state, flags) = (writer.clone(), FunctionFlags::SQLITE_UTF8);
+        connection.create_scalar_function("session", 0, flags, move |_| {
+            Ok(state.lock().session.cast_signed())
+        })?;
+        let state = writer.clone();
+        connection.create_scalar_function("commit_number", 0, flags, move |_| {
+            Ok(state.lock().commits + 1)
+        })?;
+        Ok(Self { connection, running, writer, is_rehearsal: false, owner: None })
+    }
+
+    pub fn commits(&self) -> i64 {
+        self.writer.lock().commits
+    }
+
+    /// Counts a commit. A transaction that waits is replayed later, and so takes a later number.
+    pub fn count_commit(&self) {
+        self.writer.lock().commits += i64::from(!self.is_rehearsal);
     }
 
     /// Gives the one connection to a session. Another's open transaction is rolled back, and is replayed
     /// when its owner returns: so a transaction stays private while it waits, and blocks nobody.
     pub fn enter(&mut self, session: u64, transaction: &Transaction) -> Result<()> {
+        if self.is_rehearsal {
+            return Ok(());
+        }
+        self.writer.lock().session = session;
         if self.owner != Some(session) || transaction.is_none() {
             self.finish("ROLLBACK")?;
         }
@@ -101,11 +134,23 @@ impl Store {
 
     /// Ends the open transaction, if there is one, with COMMIT or ROLLBACK.
     pub fn finish(&mut self, how: &str) -> Result<()> {
+        if self.is_rehearsal {
+            return Ok(());
+        }
         self.owner = None;
-        if self.connection.is_autocommit() { Ok(()) } else { self.batch(how) }
+        if self.connection.is_autocommit() {
+            return Ok(());
+        }
+        if how == "COMMIT" {
+            self.count_commit();
+        }
+        self.batch(how)
     }
 
     pub fn batch(&self, sql: &str) -> Result<()> {
+        if self.is_rehearsal {
+            return Ok(());
+        }
         self.running.lock().since = Instant::now();
         Ok(self.connection.execute_batch(sql)?)
     }
@@ -128,7 +173,10 @@ impl Store {
         })
     }
 
-    fn run<T>(&self, plan: &Plan, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    fn run<T: Default>(&self, plan: &Plan, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        if self.is_rehearsal {
+            return Ok(T::default());
+        }
         *self.running.lock() =
             Running { closures: plan.closures.clone(), failure: None, since: Instant::now() };
         work().map_err(|error| self.running.lock().failure.take().unwrap_or(error))

@@ -57,6 +57,10 @@ impl Identity {
         }
     }
 
+    pub fn is_oauth(&self) -> bool {
+        matches!(self.roles, Roles::Scoped(_))
+    }
+
     pub fn is_confined(&self) -> bool {
         match &self.roles {
             Roles::Any => false,

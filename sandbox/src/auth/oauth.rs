@@ -3,7 +3,7 @@
 use super::{Identity, Refusal, Roles};
 use crate::{
     account::Account,
-    catalog::{Kind, Object, Properties},
+    catalog::{Caller, Kind, Object, Properties},
     keys::PublicKey,
     shared::Shared,
     tokens::Jwt,
@@ -133,7 +133,12 @@ impl Account {
         let upper = |texts: Vec<&str>| texts.into_iter().map(str::to_uppercase).collect::<Vec<_>>();
         let scopes = upper(scopes);
         let is_privileged = |role: &String| {
-            self.catalog.may(role, "USE_ANY_ROLE", Kind::SecurityIntegration, &integration.name)
+            self.catalog.may(
+                &Caller::new(user, role),
+                "USE_ANY_ROLE",
+                Kind::SecurityIntegration,
+                &integration.name,
+            )
         };
         let takes_any = rules.is("EXTERNAL_OAUTH_ANY_ROLE_MODE", "ENABLE")
             || (rules.is("EXTERNAL_OAUTH_ANY_ROLE_MODE", "ENABLE_FOR_PRIVILEGE")

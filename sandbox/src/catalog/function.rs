@@ -35,7 +35,7 @@ impl Catalog {
             .flat_map(|integration| {
                 self.linked(Kind::NetworkRule, &integration.properties, "ALLOWED_NETWORK_RULES")
             })
-            .flat_map(|rule| owned(&rule.properties, "VALUE_LIST"));
+            .flat_map(|rule| reachable(&rule.properties));
         Some(Function {
             body: body.clone(),
             handler: properties.text("HANDLER")?.into(),
@@ -69,4 +69,11 @@ impl Catalog {
 
 fn owned(properties: &Properties, key: &str) -> Vec<String> {
     properties.texts(key).into_iter().map(Into::into).collect()
+}
+
+/// A private link is reached by a private rule only, and any other host by a public one.
+fn reachable(rule: &Properties) -> Vec<String> {
+    let mut hosts = owned(rule, "VALUE_LIST");
+    hosts.retain(|host| host.contains(".privatelink.") == rule.is("TYPE", "PRIVATE_HOST_PORT"));
+    hosts
 }

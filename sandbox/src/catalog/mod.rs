@@ -1,13 +1,15 @@
 //! What an account holds besides rows: its objects, and who may use them.
 
+mod access;
 mod function;
 mod kind;
 mod properties;
 pub mod rules;
 mod users;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
+pub use access::{Caller, Grant};
 pub use function::{Function, Secret};
 use jiff::Timestamp;
 pub use kind::Kind;
@@ -26,15 +28,6 @@ pub type Name = Vec<String>;
 pub const ACCOUNTADMIN: &str = "ACCOUNTADMIN";
 pub const PUBLIC: &str = "PUBLIC";
 const ADMIN_ROLES: [&str; 4] = [ACCOUNTADMIN, "SYSADMIN", "SECURITYADMIN", "USERADMIN"];
-
-/// Who runs a statement, and where its names are looked up.
-#[derive(Clone, Debug)]
-pub struct Caller {
-    pub user: String,
-    pub role: String,
-    pub database: Option<String>,
-    pub schema: Option<String>,
-}
 
 #[derive(Clone, Debug)]
 pub struct Object {
@@ -82,22 +75,17 @@ pub struct TableColumn {
     pub default: Option<Expr>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Grant {
-    pub to: (Kind, String),
-    pub on: (Kind, Name),
-    pub privilege: String,
-}
-
+#[derive(Clone)]
 pub struct Catalog {
     pub objects: BTreeMap<Kind, BTreeMap<Name, Object>>,
-    pub grants: BTreeSet<Grant>,
+    /// With whether the holder may pass each on.
+    pub grants: BTreeMap<Grant, bool>,
     last_id: u64,
 }
 
 impl Catalog {
     pub fn new() -> Self {
-        let mut catalog = Self { objects: BTreeMap::new(), grants: BTreeSet::new(), last_id: 0 };
+        let mut catalog = Self { objects: BTreeMap::new(), grants: BTreeMap::new(), last_id: 0 };
         catalog.insert(Kind::Account, Object::new(Vec::new(), ACCOUNTADMIN));
         catalog.insert(Kind::Database, Object::new(vec!["SNOWFLAKE".into()], PUBLIC));
         for role in ADMIN_ROLES.into_iter().chain([PUBLIC]) {
@@ -105,7 +93,7 @@ impl Catalog {
         }
         for role in &ADMIN_ROLES[1..] {
             let (to, on) = ((Kind::Role, ACCOUNTADMIN.into()), (Kind::Role, vec![(*role).into()]));
-            catalog.grants.insert(Grant { to, on, privilege: "USAGE".into() });
+            catalog.grants.insert(Grant { to, on, privilege: "USAGE".into() }, false);
         }
         catalog
     }
@@ -158,7 +146,7 @@ impl Catalog {
             [Kind::Database, Kind::Schema].into_iter().filter(|outer| outer.depth() < kind.depth())
         {
             let outer = &name[..container.depth()];
-            if !self.may_use(&caller.role, container, outer) {
+            if !self.may(caller, "USAGE", container, outer) {
                 return Err(not_found(container, outer));
             }
         }
@@ -170,48 +158,6 @@ impl Catalog {
         self.get(kind, &name).ok_or_else(|| not_found(kind, &name))
     }
 
-    /// Every role that a user or role holds, directly or through others.
-    pub fn roles_of(&self, kind: Kind, holder: &str) -> BTreeSet<String> {
-        let mut roles = BTreeSet::from([PUBLIC.to_owned()]);
-        roles.extend((kind == Kind::Role).then(|| holder.to_owned()));
-        let mut pending = vec![(kind, holder.to_owned()), (Kind::Role, PUBLIC.to_owned())];
-        while let Some(holder) = pending.pop() {
-            for grant in self.grants_to(holder).filter(|grant| grant.on.0 == Kind::Role) {
-                if roles.insert(grant.on.1.concat()) {
-                    pending.push((Kind::Role, grant.on.1.concat()));
-                }
-            }
-        }
-        roles
-    }
-
-    pub fn grants_to(&self, to: (Kind, String)) -> impl Iterator<Item = &Grant> {
-        let first =
-            Grant { to: to.clone(), on: (Kind::Account, Vec::new()), privilege: String::new() };
-        self.grants.range(first..).take_while(move |grant| grant.to == to)
-    }
-
-    pub fn is_admin(&self, role: &str) -> bool {
-        holds_admin(&self.roles_of(Kind::Role, role))
-    }
-
-    pub fn may_use(&self, role: &str, kind: Kind, name: &[String]) -> bool {
-        self.may(role, "USAGE", kind, name)
-    }
-
-    /// Owners and administrators have every privilege.
-    pub fn may(&self, role: &str, privilege: &str, kind: Kind, name: &[String]) -> bool {
-        let Some(object) = self.get(kind, name) else { return false };
-        let roles = self.roles_of(Kind::Role, role);
-        roles.contains(&object.owner)
-            || holds_admin(&roles)
-            || roles.into_iter().any(|role| {
-                self.grants_to((Kind::Role, role)).any(|grant| {
-                    grant.on.0 == kind && grant.on.1 == name && grant.privilege == privilege
-                })
-            })
-    }
-
     /// Removes an object with all that it contains, and every grant of or to them.
     pub fn remove(&mut self, kind: Kind, name: &[String]) -> Vec<Object> {
         let is_container = matches!(kind, Kind::Database | Kind::Schema);
@@ -219,7 +165,7 @@ impl Catalog {
             (other == kind || (is_container && other.depth() > kind.depth()))
                 && other_name.starts_with(name)
         };
-        self.grants.retain(|Grant { to, on, .. }| {
+        self.grants.retain(|Grant { to, on, .. }, _| {
             !goes(on.0, &on.1) && !goes(to.0, std::slice::from_ref(&to.1))
         });
         let mut removed = Vec::new();
@@ -230,10 +176,6 @@ impl Catalog {
         }
         removed
     }
-}
-
-fn holds_admin(roles: &BTreeSet<String>) -> bool {
-    ADMIN_ROLES.iter().any(|admin| roles.contains(*admin))
 }
 
 pub const NOT_FOUND: &str = "002003";

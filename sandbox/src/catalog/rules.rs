@@ -32,9 +32,21 @@ const FLAG: Takes = Takes::OneOf("TRUE FALSE");
 const POLICY: (&str, Takes) = ("NETWORK_POLICY", Takes::Objects(Kind::NetworkPolicy));
 const RETENTION: Rules =
     &[("DATA_RETENTION_TIME_IN_DAYS", Takes::Integer), ("CHANGE_TRACKING", FLAG)];
-const ACCOUNT: Rules = &[POLICY, ("EXTERNAL_OAUTH_ADD_PRIVILEGED_ROLES_TO_BLOCKED_LIST", FLAG)];
+const AUTOCOMMIT: (&str, Takes) = ("AUTOCOMMIT", FLAG);
+const ABORT_ON_ERROR: (&str, Takes) = ("TRANSACTION_ABORT_ON_ERROR", FLAG);
+const ROW_CAP: (&str, Takes) = ("ROWS_PER_RESULTSET", Takes::Integer);
+const ACCOUNT: Rules = &[
+    POLICY,
+    AUTOCOMMIT,
+    ABORT_ON_ERROR,
+    ROW_CAP,
+    ("EXTERNAL_OAUTH_ADD_PRIVILEGED_ROLES_TO_BLOCKED_LIST", FLAG),
+];
 const USER: Rules = &[
     POLICY,
+    AUTOCOMMIT,
+    ABORT_ON_ERROR,
+    ROW_CAP,
     ("TYPE", Takes::OneOf("PERSON SERVICE SERVICE_AGENT LEGACY_SERVICE")),
     ("LOGIN_NAME", Takes::Name),
     ("DISPLAY_NAME", Takes::Name),
@@ -155,6 +167,28 @@ const FUNCTION: Rules = &[
     ("SECRETS", Takes::Aliases(Kind::Secret)),
 ];
 
+fn rules_for(kind: Kind, properties: &Properties) -> Rules {
+    match kind {
+        Kind::Account => ACCOUNT,
+        Kind::User => USER,
+        Kind::Role | Kind::View => &[],
+        Kind::Warehouse => WAREHOUSE,
+        Kind::Database | Kind::Schema | Kind::Table => RETENTION,
+        Kind::NetworkPolicy => NETWORK_POLICY,
+        Kind::SecurityIntegration if properties.is("TYPE", "API_AUTHENTICATION") => {
+            API_AUTHENTICATION
+        }
+        Kind::SecurityIntegration => EXTERNAL_OAUTH,
+        Kind::AccessIntegration => ACCESS_INTEGRATION,
+        Kind::Task => TASK,
+        Kind::Secret if properties.is("TYPE", "OAUTH2") => OAUTH_SECRET,
+        Kind::Secret => STRING_SECRET,
+        Kind::Function => FUNCTION,
+        Kind::NetworkRule => NETWORK_RULE,
+        Kind::AuthenticationPolicy => AUTHENTICATION_POLICY,
+    }
+}
+
 impl Catalog {
     /// Checks an object's properties, and makes the names among them full.
     pub fn check_properties(
@@ -163,27 +197,39 @@ impl Catalog {
         properties: &mut Properties,
         caller: &Caller,
     ) -> Result<()> {
-        let rules = match kind {
-            Kind::Account => ACCOUNT,
-            Kind::User => USER,
-            Kind::Role | Kind::View => &[],
-            Kind::Warehouse => WAREHOUSE,
-            Kind::Database | Kind::Schema | Kind::Table => RETENTION,
-            Kind::NetworkPolicy => NETWORK_POLICY,
-            Kind::SecurityIntegration if properties.is("TYPE", "API_AUTHENTICATION") => {
-                API_AUTHENTICATION
-            }
-            Kind::SecurityIntegration => EXTERNAL_OAUTH,
-            Kind::AccessIntegration => ACCESS_INTEGRATION,
-            Kind::Task => TASK,
-            Kind::Secret if properties.is("TYPE", "OAUTH2") => OAUTH_SECRET,
-            Kind::Secret => STRING_SECRET,
-            Kind::Function => FUNCTION,
-            Kind::NetworkRule => NETWORK_RULE,
-            Kind::AuthenticationPolicy => AUTHENTICATION_POLICY,
-        };
-        self.check_against(rules, properties, caller)?;
+        self.check_against(rules_for(kind, properties), properties, caller)?;
         self.check_consistency(kind, properties)
+    }
+
+    /// Naming an object in a property takes the right to use it, unless `before` names it already.
+    pub fn require_linked(
+        &self,
+        caller: &Caller,
+        kind: Kind,
+        properties: &Properties,
+        before: &Properties,
+    ) -> Result<()> {
+        for (key, takes) in rules_for(kind, properties) {
+            let key = key.trim_start_matches('!');
+            if properties.0.get(key) == before.0.get(key) {
+                continue;
+            }
+            let (privilege, kind, names): (_, _, Vec<_>) = match (*takes, properties.nested(key)) {
+                (Takes::Objects(kind), _) => {
+                    ("USAGE", kind, properties.items(key).iter().collect())
+                }
+                (Takes::Aliases(kind), Some(aliases)) => {
+                    ("READ", kind, aliases.0.values().collect())
+                }
+                _ => continue,
+            };
+            for name in names {
+                if let Property::Name(name) = name {
+                    self.require(caller, privilege, kind, name)?;
+                }
+            }
+        }
+        Ok(())
     }
 
     pub fn check_against(

@@ -75,6 +75,12 @@ impl Catalog {
         [user].into_iter().chain(self.all(Kind::Account))
     }
 
+    /// A parameter of the user's sessions.
+    pub fn parameter(&self, user: &str, key: &str) -> Option<&str> {
+        let user = self.named(Kind::User, user)?;
+        self.user_then_account(user).find_map(|holder| holder.properties.text(key))
+    }
+
     pub fn network_policy<'a>(&'a self, user: &'a Object) -> Option<&'a Object> {
         self.user_then_account(user).find_map(|holder| {
             self.linked(Kind::NetworkPolicy, &holder.properties, "NETWORK_POLICY").next()

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::{Compiler, Typed};
 use crate::{
+    catalog::Kind,
     error::{Result, SqlError},
     value::{
         Type, Value,
@@ -20,6 +21,7 @@ impl Compiler<'_> {
         let text = match (name, arguments) {
             ("CURRENT_USER", []) => Some(session.caller.user.clone()),
             ("CURRENT_ROLE", []) => Some(session.caller.role.clone()),
+            ("CURRENT_SECONDARY_ROLES", []) => Some(self.secondary_roles()),
             ("CURRENT_WAREHOUSE", []) => session.warehouse.clone(),
             ("CURRENT_DATABASE", []) => session.caller.database.clone(),
             ("CURRENT_SCHEMA", []) => session.caller.schema.clone(),
@@ -54,6 +56,18 @@ impl Compiler<'_> {
             _ => return Ok(None),
         };
         Ok(Some(Typed::constant(text.into(), Type::TEXT)))
+    }
+
+    /// The roles that are active beside the primary one, and what was asked for.
+    fn secondary_roles(&self) -> String {
+        let caller = &self.session.caller;
+        if !caller.has_secondary_roles {
+            return serde_json::json!({"roles": "", "value": ""}).to_string();
+        }
+        let granted = self.account.catalog.grants_to((Kind::User, caller.user.clone()));
+        let mut roles: Vec<_> = granted.map(|grant| grant.on.1.concat()).collect();
+        roles.retain(|role| *role != caller.role);
+        serde_json::json!({"roles": roles.join(","), "value": "ALL"}).to_string()
     }
 
     /// The wait is only noted here. It passes before the statement runs, so it holds no thread and no lock.

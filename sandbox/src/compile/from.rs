@@ -8,7 +8,7 @@ use sqlparser::ast::{
 
 use super::{Compiler, Field, Relation, Scope, Typed, list};
 use crate::{
-    catalog::{Body, Kind, Name, Object, Table},
+    catalog::{Body, Kind, Name, Object, Table, not_found},
     error::{Result, SqlError},
     queries::Output,
     text::{identifier, name_parts},
@@ -134,6 +134,12 @@ impl Compiler<'_> {
         alias
     }
 
+    /// The condition that a change puts on the rows of a mounted table.
+    pub fn knows_row(&self, table: &Table, alias: &str) -> String {
+        let snapshot = self.session.snapshot(self.account);
+        snapshot.map_or_else(|| "true".into(), |snapshot| snapshot.knows_row(table, alias))
+    }
+
     fn expose(&mut self, table: &str, cells: impl Iterator<Item = (String, Typed)>) {
         let fields = cells.enumerate().map(|(at, (name, value))| Field {
             table: table.into(),
@@ -145,9 +151,13 @@ impl Compiler<'_> {
     }
 
     fn named_relation(&mut self, parts: &Name) -> Result<Relation> {
-        if let Some((_, relation)) =
+        if let Some((name, relation)) =
             self.named.iter().rfind(|(name, _)| std::slice::from_ref(name) == parts)
         {
+            // The result before a `->>` is read as by `RESULT_SCAN`.
+            if name == "$1" {
+                self.session.wake_warehouse()?;
+            }
             return Ok(relation.clone());
         }
         if let [database @ .., schema, view] = parts.as_slice()
@@ -156,10 +166,14 @@ impl Compiler<'_> {
             return self.information_schema(database, view);
         }
         let (catalog, session) = (&self.account.catalog, self.session);
-        let object = catalog
-            .resolve(Kind::View, parts.clone(), &session.caller)
-            .or_else(|_| catalog.resolve(Kind::Table, parts.clone(), &session.caller))?;
-        self.require_warehouse()?;
+        let name = catalog.qualify(Kind::Table, parts.clone(), &session.caller)?;
+        session.usage.lock().tables.insert(name.join("."));
+        let kind = if catalog.get(Kind::View, &name).is_some() { Kind::View } else { Kind::Table };
+        let object = catalog.get(kind, &name).ok_or_else(|| not_found(kind, &name))?;
+        if self.open_views == 0 {
+            catalog.require(&session.caller, "SELECT", kind, &name)?;
+        }
+        session.wake_warehouse()?;
         match &object.body {
             Body::Table(table) => {
                 let cells = table
@@ -172,12 +186,18 @@ impl Compiler<'_> {
                     .iter()
                     .map(|column| Column::new(&column.name, column.ty))
                     .collect();
-                Ok(Relation {
-                    sql: format!("SELECT {} FROM {}", list(cells), table.stored_as),
-                    columns,
-                })
+                let rows = match session.snapshot(self.account) {
+                    Some(snapshot) => snapshot.rows(table),
+                    None => table.stored_as.clone(),
+                };
+                Ok(Relation { sql: format!("SELECT {} FROM {rows}", list(cells)), columns })
             }
-            Body::View(query) if self.scopes.len() < DEEPEST_NESTING => self.query(query),
+            Body::View(query) if self.scopes.len() < DEEPEST_NESTING => {
+                self.open_views += 1;
+                let relation = self.query(query);
+                self.open_views -= 1;
+                relation
+            }
             _ => Err(SqlError::invalid(format!("view '{}' refers to itself", object.short_name()))),
         }
     }
@@ -190,7 +210,7 @@ impl Compiler<'_> {
             .catalog
             .qualify(Kind::Schema, schema, &self.session.caller)?
             .swap_remove(0);
-        self.require_warehouse().map(|()| database)
+        self.session.wake_warehouse().map(|()| database)
     }
 
     fn information_schema(&mut self, database: &[String], view: &str) -> Result<Relation> {

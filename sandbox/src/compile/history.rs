@@ -27,7 +27,10 @@ const COLUMNS: [(&str, Type, Cell); 14] = [
     ("USER_NAME", Type::TEXT, |query| query.facts.user.as_str().into()),
     ("ROLE_NAME", Type::TEXT, |query| query.facts.role.as_str().into()),
     ("WAREHOUSE_NAME", Type::TEXT, |query| query.facts.warehouse.as_deref().into()),
-    ("QUERY_TAG", Type::TEXT, |query| query.facts.tag.as_deref().unwrap_or_default().into()),
+    ("QUERY_TAG", Type::TEXT, |query| {
+        let later = query.usage.lock().later_tag.clone();
+        later.or_else(|| query.facts.tag.clone()).unwrap_or_default().into()
+    }),
     ("EXECUTION_STATUS", Type::TEXT, |query| match query.result() {
         None => "RUNNING".into(),
         Some(Ok(_)) => "SUCCESS".into(),

@@ -89,6 +89,8 @@ pub struct Compiler<'a> {
     /// Common table expressions, and `$1` for the result before a `->>`.
     pub named: Vec<(String, Relation)>,
     aliases_made: usize,
+    /// How many views are being read. What is inside one is read with its owner's rights.
+    open_views: usize,
     /// Which row of batch bindings the placeholders stand for.
     pub batch_row: usize,
     /// What the statement's calls of `SYSTEM$WAIT` add up to.
@@ -106,6 +108,7 @@ impl<'a> Compiler<'a> {
             scopes,
             named,
             aliases_made: 0,
+            open_views: 0,
             batch_row: 0,
             wait,
         }
@@ -138,10 +141,6 @@ impl<'a> Compiler<'a> {
         let rows =
             self.account.store.read(&self.plan(format!("SELECT {}", typed.sql)), &[typed.ty])?;
         Ok(rows.into_iter().flatten().next().unwrap_or(Value::Null))
-    }
-
-    pub fn require_warehouse(&self) -> Result<()> {
-        self.session.warehouse.as_ref().map(drop).ok_or_else(SqlError::no_warehouse)
     }
 
     pub fn fresh_alias(&mut self) -> String {
@@ -212,7 +211,13 @@ impl<'a> Compiler<'a> {
     /// Brings values to the type that they have in common.
     fn unify(&mut self, values: Vec<Typed>) -> Result<(Type, Vec<Typed>)> {
         let ty = values.iter().try_fold(Type::Null, |ty, value| ty.unify(value.ty))?;
-        Ok((ty, values.into_iter().map(|value| self.cast(value, ty)).collect()))
+        let convert = |mut value: Typed| {
+            if matches!((value.ty, ty), (Type::Text { .. }, Type::Number { .. })) {
+                value = self.cast(value, Type::TEXT_AS_NUMBER);
+            }
+            self.cast(value, ty)
+        };
+        Ok((ty, values.into_iter().map(convert).collect()))
     }
 
     /// Rows that live outside SQLite. It reads only the cells that the query needs.

@@ -117,7 +117,8 @@ impl Compiler<'_> {
     /// Text and variants are read as numbers where a number is needed.
     pub(super) fn numeric(&mut self, value: Typed) -> Typed {
         match value.ty {
-            Type::Text { .. } | Type::Variant | Type::Decfloat => self.cast(value, Type::Real),
+            Type::Text { .. } => self.cast(value, Type::TEXT_AS_NUMBER),
+            Type::Variant | Type::Decfloat => self.cast(value, Type::Real),
             Type::Null => self.cast(value, Type::INTEGER),
             _ => value,
         }

@@ -31,11 +31,12 @@ impl Compiler<'_> {
         let relation = match parts.as_slice() {
             [name] if name == "GENERATOR" => {
                 let count = required("ROWCOUNT")?.int()?.try_into().map_err(SqlError::invalid)?;
-                self.require_warehouse()?;
+                self.session.wake_warehouse()?;
                 Relation { sql: series(count), columns: Vec::new() }
             }
             [name] if name == "RESULT_SCAN" => {
                 let handle = required("")?;
+                self.session.wake_warehouse()?;
                 let handle = handle.text().unwrap_or("NULL");
                 let query = self.account.queries.get(handle, &self.session.caller.user);
                 let output = query.and_then(|query| query.result()?.clone().ok());

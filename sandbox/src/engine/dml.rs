@@ -38,7 +38,7 @@ impl Table {
 impl Compiler<'_> {
     /// A value as a column may hold it.
     pub fn stored(&mut self, value: Typed, column: &TableColumn) -> Result<String> {
-        if (value.ty, column.ty) == (Type::Tz, Type::Ltz)
+        if matches!((value.ty, column.ty), (Type::Tz, Type::Ltz | Type::Ntz))
             || (column.ty.is_json() && matches!(value.ty, Type::Text { .. }))
         {
             let what = format!(
@@ -148,17 +148,24 @@ impl Cursor {
 }
 
 impl Command<'_> {
-    pub(super) fn table(&self, parts: Name) -> Result<Table> {
-        let object = self.account.catalog.resolve(Kind::Table, parts, &self.session.caller)?;
-        if let Body::Table(table) = &object.body {
-            Ok(table.clone())
-        } else {
-            Err(not_found(Kind::Table, &object.name))
+    /// A table that the caller can see, and on which it has these privileges.
+    pub(super) fn table(&self, parts: Name, privileges: &[&str]) -> Result<Table> {
+        let (catalog, caller) = (&self.account.catalog, &self.session.caller);
+        let name = catalog.qualify(Kind::Table, parts, caller)?;
+        self.session.usage.lock().tables.insert(name.join("."));
+        for privilege in privileges {
+            catalog.require(caller, privilege, Kind::Table, &name)?;
+        }
+        match catalog.get(Kind::Table, &name).map(|object| &object.body) {
+            Some(Body::Table(table)) if catalog.sees(caller, Kind::Table, &name) => {
+                Ok(table.clone())
+            }
+            _ => Err(not_found(Kind::Table, &name)),
         }
     }
 
-    /// The table to change, and what the statement calls it.
-    pub(super) fn target(&mut self) -> Result<(Table, String)> {
+    /// The name of the table to change, and what the statement calls it.
+    pub(super) fn target(&mut self) -> Result<(Name, String)> {
         let parts = self.cursor.name()?;
         let has_alias = self.cursor.eat("AS")
             || (matches!(self.cursor.peek(), Token::Word(_))
@@ -168,7 +175,7 @@ impl Command<'_> {
         } else {
             parts.last().cloned().unwrap_or_default()
         };
-        Ok((self.table(parts)?, name))
+        Ok((parts, name))
     }
 
     /// Carries out all of the plans or none, and returns the rows that each changed.
@@ -181,8 +188,10 @@ impl Command<'_> {
         } else {
             "ROLLBACK TO statement; RELEASE statement"
         })?;
-        if let (Ok(_), Some(writes)) = (&counts, &mut self.session.transaction) {
-            writes.extend(plans);
+        match (&counts, &mut self.session.transaction) {
+            (Ok(_), Some(writes)) => writes.extend(plans),
+            (Ok(_), None) => store.count_commit(),
+            (Err(_), _) => {}
         }
         counts
     }
@@ -192,7 +201,7 @@ impl Command<'_> {
         compiler: &Compiler,
         statements: Vec<String>,
     ) -> Result<Vec<Plan>, super::Halt> {
-        compiler.require_warehouse()?;
+        self.session.wake_warehouse()?;
         self.pass_time(compiler)?;
         let shared = compiler.plan(String::new());
         Ok(statements.into_iter().map(|sql| Plan { sql, ..shared.clone() }).collect())
@@ -204,7 +213,8 @@ impl Command<'_> {
         let (name, names, query) =
             (self.cursor.name()?, self.cursor.column_list()?, self.cursor.query()?);
         self.cursor.end()?;
-        let table = self.table(name)?;
+        let table =
+            self.table(name, if overwrites { &["INSERT", "DELETE"] } else { &["INSERT"] })?;
         let targets = table.listed(names.as_deref())?;
         let mut compiler = self.compiler();
         let mut statements = Vec::new();
@@ -248,10 +258,11 @@ impl Command<'_> {
     }
 
     pub(super) fn update(&mut self) -> Executed {
-        let (table, name) = self.target()?;
+        let (parts, name) = self.target()?;
         let (assignments, from) = (self.cursor.assignments()?, self.cursor.sources_after("FROM")?);
         let condition = self.cursor.expr_after("WHERE")?;
         self.cursor.end()?;
+        let table = self.table(parts, &["UPDATE"])?;
         let mut compiler = self.compiler();
         let alias = compiler.mount_table(&table, &name);
         let from = if from.is_empty() {
@@ -266,8 +277,9 @@ impl Command<'_> {
                 .map(|(column, value)| format!("{column} = {value}")),
         );
         let sql = format!(
-            "UPDATE {} AS {alias} SET {set} {from} WHERE {}",
+            "UPDATE {} AS {alias} SET {set} {from} WHERE {} AND ({})",
             table.stored_as,
+            compiler.knows_row(&table, &alias),
             compiler.filter(condition.as_ref())?
         );
         let plans = self.plans(&compiler, vec![sql])?;
@@ -281,10 +293,11 @@ impl Command<'_> {
     }
 
     pub(super) fn delete(&mut self) -> Executed {
-        let (table, name) = self.target()?;
+        let (parts, name) = self.target()?;
         let (using, condition) =
             (self.cursor.sources_after("USING")?, self.cursor.expr_after("WHERE")?);
         self.cursor.end()?;
+        let table = self.table(parts, &["DELETE"])?;
         let mut compiler = self.compiler();
         let alias = compiler.mount_table(&table, &name);
         let using = if using.is_empty() {
@@ -294,8 +307,9 @@ impl Command<'_> {
         };
         let condition = compiler.filter(condition.as_ref())?;
         let sql = format!(
-            "DELETE FROM {} AS {alias} WHERE EXISTS (SELECT 1 {using} WHERE {condition})",
-            table.stored_as
+            "DELETE FROM {} AS {alias} WHERE {} AND EXISTS (SELECT 1 {using} WHERE {condition})",
+            table.stored_as,
+            compiler.knows_row(&table, &alias),
         );
         let plans = self.plans(&compiler, vec![sql])?;
         let deleted = self.write(plans)?[0];
@@ -306,7 +320,9 @@ impl Command<'_> {
         self.cursor.eat("TABLE");
         let (if_exists, name) = (self.cursor.eat("IF EXISTS"), self.cursor.name()?);
         self.cursor.end()?;
-        if let Some(table) = super::objects::unless_absent(self.table(name), if_exists)? {
+        if let Some(table) =
+            super::objects::unless_absent(self.table(name, &["TRUNCATE"]), if_exists)?
+        {
             let plan = self.compiler().plan(format!("DELETE FROM {}", table.stored_as));
             self.write(vec![plan])?;
         }

@@ -8,6 +8,8 @@ use crate::{
     text::Cursor,
 };
 
+const OWNERSHIP: &str = "OWNERSHIP";
+
 impl Command<'_> {
     pub(super) fn grant(&mut self, grants: bool) -> Result<Output> {
         let (privileges, kind, objects) = if self.cursor.eat("ROLE") {
@@ -24,24 +26,28 @@ impl Command<'_> {
             Kind::Role
         };
         let to = (holder, self.name_of(holder)?.concat());
+        let may_pass_on = grants && self.cursor.eat("WITH GRANT OPTION");
+        let revokes_others = self.cursor.eat_any(&["COPY CURRENT GRANTS", "REVOKE CURRENT GRANTS"])
+            == Some("REVOKE CURRENT GRANTS");
         self.cursor.end()?;
-        for name in &objects {
-            if !self.account.catalog.may(&self.session.caller.role, "OWNERSHIP", kind, name) {
-                return Err(SqlError::forbidden(format!(
-                    "{} '{}'",
-                    kind.keyword().to_lowercase(),
-                    name.join(".")
-                )));
+        let catalog = &mut self.account.catalog;
+        let mut changes = Vec::new();
+        for name in objects {
+            for privilege in &privileges {
+                catalog.require_to_grant(&self.session.caller, privilege, kind, &name)?;
+                let on = (kind, name.clone());
+                changes.push(Grant { to: to.clone(), on, privilege: privilege.clone() });
             }
         }
-        for (name, privilege) in objects
-            .iter()
-            .flat_map(|name| privileges.iter().map(move |privilege| (name, privilege)))
-        {
-            let grant =
-                Grant { to: to.clone(), on: (kind, name.clone()), privilege: privilege.clone() };
-            let all = &mut self.account.catalog.grants;
-            let _changed = if grants { all.insert(grant) } else { all.remove(&grant) };
+        for grant in changes {
+            match (grants, grant.privilege == OWNERSHIP) {
+                (true, true) => catalog.transfer(&grant, revokes_others),
+                (false, true) => {
+                    return Err(SqlError::invalid("OWNERSHIP can only be transferred"));
+                }
+                (true, false) => *catalog.grants.entry(grant).or_default() |= may_pass_on,
+                (false, false) => drop(catalog.grants.remove(&grant)),
+            }
         }
         Ok(Output::done())
     }
@@ -91,6 +97,9 @@ fn checked(named: Vec<String>, kind: Kind) -> Result<Vec<String>> {
     let known = || kind.privileges().split(',');
     if matches!(named.concat().as_str(), "ALL" | "ALL PRIVILEGES") {
         return Ok(known().map(Into::into).collect());
+    }
+    if named == [OWNERSHIP] {
+        return Ok(named);
     }
     match named.iter().find(|privilege| !known().any(|known| known == *privilege)) {
         Some(unknown) => Err(SqlError::invalid(format!(

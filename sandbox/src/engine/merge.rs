@@ -54,6 +54,14 @@ impl Clause {
         }
     }
 
+    fn privilege(&self) -> &'static str {
+        match self.action {
+            Action::Insert(..) => "INSERT",
+            Action::Update(_) => "UPDATE",
+            Action::Delete => "DELETE",
+        }
+    }
+
     /// The row as the clause leaves it.
     fn row(&self, compiler: &mut Compiler, table: &Table, alias: &str) -> Result<String> {
         let assigned = match &self.action {
@@ -74,7 +82,7 @@ impl Clause {
 
 impl Command<'_> {
     pub(super) fn merge(&mut self) -> Executed {
-        let (table, name) = self.target()?;
+        let (parts, name) = self.target()?;
         self.cursor.expect("USING")?;
         let source = self.cursor.parser.parse_table_factor().map_err(SqlError::from)?;
         self.cursor.expect("ON")?;
@@ -84,13 +92,15 @@ impl Command<'_> {
             self.cursor.expect("WHEN")?;
             clauses.push(Clause::read(&mut self.cursor)?);
         }
+        let privileges: Vec<_> = clauses.iter().map(Clause::privilege).collect();
+        let table = self.table(parts, &privileges)?;
 
         let mut compiler = self.compiler();
         let (source, alias) = (compiler.source(&source)?, compiler.mount_table(&table, &name));
         let (stored, columns) =
             (&table.stored_as, list(table.columns.iter().map(|column| &column.stored_as)));
-        let pairs =
-            format!("{source} LEFT JOIN {stored} AS {alias} ON {}", compiler.condition(&on)?);
+        let (known, on) = (compiler.knows_row(&table, &alias), compiler.condition(&on)?);
+        let pairs = format!("{source} LEFT JOIN {stored} AS {alias} ON {known} AND ({on})");
         let mut statements = vec![format!("CREATE TABLE merging (verb, target, {columns})")];
         let mut earlier = vec!["false".to_owned()];
         for clause in &clauses {

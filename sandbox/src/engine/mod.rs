@@ -22,7 +22,7 @@ use crate::{
     error::{Result, SqlError},
     queries::Output,
     session::Session,
-    text::Cursor,
+    text::{Cursor, is_word},
     value::{Type, Value},
 };
 
@@ -59,8 +59,34 @@ impl Account {
         piped: Option<Arc<Output>>,
         has_waited: bool,
     ) -> Executed {
+        let changes_rows =
+            is_word(tokens.first(), &["INSERT", "UPDATE", "DELETE", "MERGE", "TRUNCATE"]);
+        if changes_rows && !session.parameters.autocommit {
+            session.transaction.get_or_insert_default();
+        }
         self.store.enter(session.id, &session.transaction)?;
         Command { account: self, session, cursor: Cursor::new(tokens), piped, has_waited }.execute()
+    }
+
+    /// The first syntax error in these statements. The sandbox reads a statement only as it executes
+    /// it, so they are executed on a copy of the catalog, with no rows.
+    pub fn check_syntax<'t>(
+        &mut self,
+        session: &Session,
+        statements: impl IntoIterator<Item = &'t [TokenWithSpan]>,
+    ) -> Result<()> {
+        let (catalog, mut session) = (self.catalog.clone(), session.clone());
+        session.usage = Arc::default();
+        self.store.is_rehearsal = true;
+        let checked = statements.into_iter().try_for_each(|tokens| {
+            match self.execute(&mut session, tokens, None, true) {
+                Err(Halt::Failed(error)) if error.code == SqlError::SYNTAX => Err(error),
+                _ => Ok(()),
+            }
+        });
+        self.store.is_rehearsal = false;
+        self.catalog = catalog;
+        checked
     }
 
     pub fn evaluate(&mut self, session: &Session, expr: &Expr, ty: Option<Type>) -> Result<Value> {
@@ -166,13 +192,5 @@ impl Command<'_> {
         let answer = compiler.evaluate(&call, None)?;
         self.pass_time(&compiler)?;
         Ok(Output::cell("SYSTEM$WAIT", answer))
-    }
-
-    fn require_admin(&self, what: impl std::fmt::Display) -> Result<()> {
-        if self.account.catalog.is_admin(&self.session.caller.role) {
-            Ok(())
-        } else {
-            Err(SqlError::forbidden(what))
-        }
     }
 }

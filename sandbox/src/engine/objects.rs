@@ -1,19 +1,24 @@
 //! CREATE, ALTER, DROP and COMMENT, for every kind of object.
 
+use std::sync::Arc;
+
 use super::{Command, Executed, Halt};
 use crate::{
     catalog::{Body, Kind, NOT_FOUND, Object, PUBLIC, Properties, Property},
+    compile::Compiler,
     error::{Result, SqlError},
     queries::Output,
     store::Plan,
     text::Cursor,
 };
 
+const MODIFY_CREDENTIALS: &str = "MODIFY PROGRAMMATIC AUTHENTICATION METHODS";
+
 impl Command<'_> {
     pub(super) fn create(&mut self) -> Executed {
         let replaces = self.cursor.eat("OR REPLACE");
         self.cursor.eat_any(&["TRANSIENT", "SECURE"]);
-        let kind = self.kind()?;
+        let kind = Kind::read(&mut self.cursor)?;
         let if_absent = self.cursor.eat("IF NOT EXISTS");
         if replaces && if_absent {
             return Err(SqlError::invalid(
@@ -29,12 +34,16 @@ impl Command<'_> {
         let plans = self.define(kind, &mut object)?;
         self.cursor.end()?;
         let (name, short_name) = (object.name.clone(), object.short_name().to_owned());
-        if self.account.catalog.get(kind, &name).is_some() && !replaces {
+        self.account.catalog.require_to_create(&self.session.caller, kind, &name)?;
+        let exists = self.account.catalog.get(kind, &name).is_some();
+        if exists && replaces {
+            self.require("OWNERSHIP", kind, &name)?;
+        } else if exists {
             let status =
                 if_absent.then(|| format!("{short_name} already exists, statement succeeded."));
             return Ok(Output::status(status.ok_or_else(|| already_exists(&name))?));
         }
-        self.check(kind, &mut object)?;
+        self.check(kind, &mut object, &Properties::default())?;
         self.write(plans)?;
         self.remove(kind, &name)?;
         self.account.catalog.insert(kind, object);
@@ -47,13 +56,8 @@ impl Command<'_> {
         Ok(Output::status(format!("{kind} {short_name} successfully created.")))
     }
 
-    /// Reads a kind that the role may manage. Those outside a database take an administrator.
-    fn kind(&mut self) -> Result<Kind> {
-        let kind = Kind::read(&mut self.cursor)?;
-        if kind.depth() < 2 {
-            self.require_admin(format!("account '{}'", self.account.options.locator))?;
-        }
-        Ok(kind)
+    pub(super) fn require(&self, privilege: &str, kind: Kind, name: &[String]) -> Result<()> {
+        self.account.catalog.require(&self.session.caller, privilege, kind, name)
     }
 
     /// Reads what follows the name.
@@ -69,7 +73,11 @@ impl Command<'_> {
         if kind == Kind::View {
             self.cursor.expect("AS")?;
             let query = self.cursor.query()?;
-            self.compiler().query(&query)?;
+            // Its query is compiled and not run, which takes no warehouse.
+            let mut session = self.session.clone();
+            session.usage = Arc::default();
+            session.warehouse.get_or_insert_default();
+            Compiler::new(self.account, &session).query(&query)?;
             object.body = Body::View(query);
         } else if kind == Kind::Task {
             self.cursor.expect("AS")?;
@@ -114,12 +122,10 @@ impl Command<'_> {
         Ok(())
     }
 
-    fn check(&self, kind: Kind, object: &mut Object) -> Result<()> {
-        self.account.catalog.check_properties(
-            kind,
-            &mut object.properties,
-            &self.session.caller,
-        )?;
+    fn check(&self, kind: Kind, object: &mut Object, before: &Properties) -> Result<()> {
+        let (catalog, caller) = (&self.account.catalog, &self.session.caller);
+        catalog.check_properties(kind, &mut object.properties, caller)?;
+        catalog.require_linked(caller, kind, &object.properties, before)?;
         if kind == Kind::User { self.check_user(object) } else { Ok(()) }
     }
 
@@ -136,10 +142,11 @@ impl Command<'_> {
     }
 
     pub(super) fn alter(&mut self) -> Result<Output> {
-        let kind = self.kind()?;
+        let kind = Kind::read(&mut self.cursor)?;
         let if_exists = self.cursor.eat("IF EXISTS");
         let Some(mut object) = self.existing(kind, if_exists)? else { return Ok(Output::done()) };
-        let old_name = object.name.clone();
+        let (old_name, before) = (object.name.clone(), object.properties.clone());
+        let privilege = self.privilege_to_alter(kind);
         let (mut output, mut plans) = (Output::done(), Vec::new());
         if let Some(changes) = self.alter_columns(&mut object)? {
             plans = changes;
@@ -167,7 +174,8 @@ impl Command<'_> {
             return Err(self.cursor.unexpected());
         }
         self.cursor.end()?;
-        self.check(kind, &mut object)?;
+        self.require_to_alter(privilege, kind, &old_name)?;
+        self.check(kind, &mut object, &before)?;
         self.write(plans)?;
         if object.name != old_name {
             self.account.catalog.remove(kind, &old_name);
@@ -176,8 +184,25 @@ impl Command<'_> {
         Ok(output)
     }
 
+    /// What the form of ALTER that comes next takes.
+    fn privilege_to_alter(&self, kind: Kind) -> &'static str {
+        let sees = |words: &[&str]| words.iter().any(|word| self.cursor.sees(word));
+        match kind {
+            Kind::User if sees(&["ADD", "ROTATE", "REMOVE"]) => MODIFY_CREDENTIALS,
+            Kind::Task | Kind::Warehouse if sees(&["RESUME", "SUSPEND"]) => "OPERATE",
+            Kind::Warehouse => "MODIFY",
+            _ => "OWNERSHIP",
+        }
+    }
+
+    fn require_to_alter(&self, privilege: &str, kind: Kind, name: &[String]) -> Result<()> {
+        let is_own_credential =
+            privilege == MODIFY_CREDENTIALS && name.concat() == self.session.caller.user;
+        if is_own_credential { Ok(()) } else { self.require(privilege, kind, name) }
+    }
+
     pub(super) fn drop_object(&mut self) -> Result<Output> {
-        let kind = self.kind()?;
+        let kind = Kind::read(&mut self.cursor)?;
         if kind == Kind::Account {
             return Err(SqlError::unsupported("DROP ACCOUNT"));
         }
@@ -188,6 +213,7 @@ impl Command<'_> {
         let Some(object) = object else {
             return Ok(Output::status("Drop statement executed successfully (already dropped)."));
         };
+        self.require("OWNERSHIP", kind, &object.name)?;
         self.remove(kind, &object.name)?;
         Ok(Output::status(format!("{} successfully dropped.", object.short_name())))
     }
@@ -195,12 +221,13 @@ impl Command<'_> {
     pub(super) fn comment(&mut self) -> Result<Output> {
         let if_exists = self.cursor.eat("IF EXISTS");
         self.cursor.expect("ON")?;
-        let kind = self.kind()?;
+        let kind = Kind::read(&mut self.cursor)?;
         let object = self.existing(kind, if_exists)?;
         self.cursor.expect("IS")?;
         let comment = Property::Text(self.cursor.string()?);
         self.cursor.end()?;
         if let Some(mut object) = object {
+            self.require("OWNERSHIP", kind, &object.name)?;
             object.properties.0.insert("COMMENT".into(), comment);
             self.account.catalog.insert(kind, object);
         }

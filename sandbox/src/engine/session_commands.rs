@@ -11,6 +11,9 @@ use crate::{
 
 impl Command<'_> {
     pub(super) fn switch_context(&mut self) -> Result<Output> {
+        if self.cursor.eat("SECONDARY ROLES") {
+            return self.switch_secondary_roles();
+        }
         let kind = Kind::read(&mut self.cursor).unwrap_or(Kind::Database);
         let name = self.cursor.name()?;
         self.cursor.end()?;
@@ -23,7 +26,7 @@ impl Command<'_> {
                     || (!session.role_is_fixed
                         && catalog.roles_of(Kind::User, &session.caller.user).contains(&role))
             }
-            _ => catalog.may_use(&session.caller.role, kind, &name),
+            _ => catalog.may(&session.caller, "USAGE", kind, &name),
         };
         if !allowed {
             return Err(SqlError::compilation(
@@ -44,6 +47,17 @@ impl Command<'_> {
         Ok(Output::done())
     }
 
+    fn switch_secondary_roles(&mut self) -> Result<Output> {
+        let choice =
+            self.cursor.eat_any(&["ALL", "NONE"]).ok_or_else(|| self.cursor.unexpected())?;
+        self.cursor.end()?;
+        if self.session.role_is_fixed {
+            return Err(SqlError::forbidden("secondary roles"));
+        }
+        self.session.caller.has_secondary_roles = choice == "ALL";
+        Ok(Output::done())
+    }
+
     pub(super) fn set_variable(&mut self) -> Result<Output> {
         let name = self.cursor.identifier()?;
         self.cursor.expect_token(&Token::Eq)?;
@@ -60,7 +74,19 @@ impl Command<'_> {
         self.cursor.end()?;
         for (key, value) in &changes.0 {
             match (key.as_str(), value.text()) {
-                ("QUERY_TAG", Some(tag)) => self.session.tag = Some(tag.into()),
+                ("QUERY_TAG", Some(tag)) => {
+                    self.session.tag = Some(tag.into());
+                    if self.account.settings.script_tag_replaces_all {
+                        self.session.usage.lock().later_tag = Some(tag.into());
+                    }
+                }
+                ("AUTOCOMMIT", Some(flag @ ("TRUE" | "FALSE"))) => {
+                    self.end_transaction("COMMIT")?;
+                    self.session.parameters.autocommit = flag == "TRUE";
+                }
+                ("TRANSACTION_ABORT_ON_ERROR", Some(flag @ ("TRUE" | "FALSE"))) => {
+                    self.session.parameters.aborts_on_error = flag == "TRUE";
+                }
                 ("TIMEZONE", Some(zone)) => self.session.zone = jiff::tz::TimeZone::get(zone)?,
                 _ => return Err(SqlError::unsupported(format!("session parameter {key}"))),
             }

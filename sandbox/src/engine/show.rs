@@ -2,25 +2,49 @@
 
 use super::Command;
 use crate::{
-    catalog::{Grant, Kind, Object},
+    catalog::{Grant, Kind, Object, not_found},
     error::{Result, SqlError},
     keys::PublicKey,
     queries::Output,
+    session::Parameters,
     text::like,
     value::Value,
 };
 
 impl Command<'_> {
     pub(super) fn show(&mut self) -> Result<Output> {
-        let output =
-            if self.cursor.eat("GRANTS") { self.show_grants()? } else { self.show_objects()? };
+        let output = match self.cursor.eat_any(&["GRANTS", "PARAMETERS"]) {
+            Some("GRANTS") => self.show_grants()?,
+            Some(_) => self.show_parameters()?,
+            None => self.show_objects()?,
+        };
         self.cursor.end().map(|()| output)
+    }
+
+    /// In lower case.
+    fn pattern(&mut self) -> Result<String> {
+        Ok(if self.cursor.eat("LIKE") { self.cursor.string()?.to_lowercase() } else { "%".into() })
+    }
+
+    fn show_parameters(&mut self) -> Result<Output> {
+        let pattern = self.pattern()?;
+        self.cursor.eat("IN SESSION");
+        let Parameters { autocommit, aborts_on_error, row_cap } = self.session.parameters;
+        let all = [
+            ["AUTOCOMMIT", &autocommit.to_string(), "true"],
+            ["ROWS_PER_RESULTSET", &row_cap.to_string(), "0"],
+            ["TRANSACTION_ABORT_ON_ERROR", &aborts_on_error.to_string(), "false"],
+        ];
+        let shown = all.iter().filter(|[key, ..]| like(&key.to_lowercase(), &pattern, Some('\\')));
+        Ok(Output::table(
+            "key,value,default",
+            shown.map(|row| row.map(Value::from).into()).collect(),
+        ))
     }
 
     fn show_objects(&mut self) -> Result<Output> {
         let kind = Kind::read_plural(&mut self.cursor)?;
-        let pattern =
-            if self.cursor.eat("LIKE") { self.cursor.string()?.to_lowercase() } else { "%".into() };
+        let pattern = self.pattern()?;
         let container = if self.cursor.eat("IN") {
             let container = Kind::read(&mut self.cursor).unwrap_or(Kind::Schema);
             self.name_of(container)?
@@ -31,10 +55,9 @@ impl Command<'_> {
         };
         let catalog = &self.account.catalog;
         let shown = |object: &&Object| {
-            let needs_usage = matches!(kind, Kind::Warehouse | Kind::Database | Kind::Schema);
             object.name.starts_with(&container)
                 && like(&object.short_name().to_lowercase(), &pattern, Some('\\'))
-                && (!needs_usage || catalog.may_use(&self.session.caller.role, kind, &object.name))
+                && catalog.sees(&self.session.caller, kind, &object.name)
         };
         let row = |object: &Object| {
             let mut cells = vec![object.created.into(), object.short_name().into()];
@@ -70,6 +93,9 @@ impl Command<'_> {
         let kind = Kind::read(&mut self.cursor)?;
         let name = self.name_of(kind)?;
         let catalog = &self.account.catalog;
+        if !catalog.sees(&self.session.caller, kind, &name) {
+            return Err(not_found(kind, &name));
+        }
         let shown = |grant: &&Grant| match relation {
             "TO" => grant.to == (kind, name.concat()),
             _ => grant.on.0 == kind && grant.on.1 == name,
@@ -92,7 +118,7 @@ impl Command<'_> {
         } else {
             "created_on,privilege,granted_on,name,granted_to,grantee_name"
         };
-        Ok(Output::table(names, catalog.grants.iter().filter(shown).map(row).collect()))
+        Ok(Output::table(names, catalog.grants.keys().filter(shown).map(row).collect()))
     }
 
     pub(super) fn describe(&mut self) -> Result<Output> {
@@ -100,7 +126,7 @@ impl Command<'_> {
         self.cursor.end()?;
         match kind {
             Kind::Table => {
-                let rows = self.table(name)?.columns.into_iter().map(|column| {
+                let rows = self.table(name, &[])?.columns.into_iter().map(|column| {
                     vec![
                         column.name.into(),
                         column.ty.to_string().into(),

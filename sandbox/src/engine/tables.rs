@@ -10,6 +10,7 @@ use crate::{
     store::Plan,
     text::Cursor,
     value::{Column, Type, Value},
+    versions,
 };
 
 impl Command<'_> {
@@ -18,7 +19,7 @@ impl Command<'_> {
         let mut columns = Vec::new();
         if self.cursor.eat("LIKE") {
             let model = self.cursor.name()?;
-            columns = self.table(model)?.columns;
+            columns = self.table(model, &["SELECT"])?.columns;
         } else if *self.cursor.peek() == Token::LParen {
             columns = self.cursor.list(column_or_key)?.into_iter().flatten().collect();
         }
@@ -47,6 +48,7 @@ impl Command<'_> {
             let fill = compiler.insert_from(&table, &table.listed(None)?, &source)?;
             plans.extend(self.plans(&compiler, vec![fill])?);
         }
+        plans.extend(versions::start_log(&table).into_iter().map(|sql| compiler.plan(sql)));
         object.body = Body::Table(table);
         Ok(plans)
     }
@@ -54,7 +56,8 @@ impl Command<'_> {
     /// Adds, drops or renames columns, if that is what comes next.
     pub(super) fn alter_columns(&mut self, object: &mut Object) -> Result<Option<Vec<Plan>>> {
         let Body::Table(table) = &mut object.body else { return Ok(None) };
-        let mut plans = Vec::new();
+        // The log has the table's columns, so it starts anew with them.
+        let mut plans = self.plain_plans(versions::end_log(table));
         if self.cursor.eat("ADD") {
             let added = self.cursor.separated(|cursor| {
                 cursor.eat("COLUMN");
@@ -87,7 +90,12 @@ impl Command<'_> {
         } else {
             return Ok(None);
         }
+        plans.extend(self.plain_plans(versions::start_log(table)));
         Ok(Some(plans))
+    }
+
+    fn plain_plans(&self, statements: Vec<String>) -> Vec<Plan> {
+        statements.into_iter().map(|sql| self.compiler().plan(sql)).collect()
     }
 
     fn add_column(&mut self, table: &mut Table, mut column: TableColumn) -> Result<[Plan; 2]> {
@@ -110,7 +118,8 @@ impl Command<'_> {
     pub(super) fn remove(&mut self, kind: Kind, name: &[String]) -> Result<()> {
         self.account.catalog.remove(kind, name).iter().try_for_each(|object| match &object.body {
             Body::Table(table) => {
-                self.account.store.batch(&format!("DROP TABLE {}", table.stored_as))
+                let log = versions::end_log(table).join("; ");
+                self.account.store.batch(&format!("{log}; DROP TABLE {}", table.stored_as))
             }
             _ => Ok(()),
         })

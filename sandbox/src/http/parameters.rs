@@ -19,7 +19,7 @@ const DEFAULT_TIMEOUT: u64 = 172_800;
 pub struct Parameters {
     pub formats: Formats,
     pub statement_count: usize,
-    pub row_cap: usize,
+    pub row_cap: Option<usize>,
     pub tag: Option<String>,
     pub zone: Option<TimeZone>,
 }
@@ -46,7 +46,7 @@ impl Submission {
                 // In lower case it has been seen to be accepted, and to have no effect.
                 "MULTI_STATEMENT_COUNT" if *key != name => {}
                 "MULTI_STATEMENT_COUNT" => parameters.statement_count = number()?,
-                "ROWS_PER_RESULTSET" => parameters.row_cap = number()?,
+                "ROWS_PER_RESULTSET" => parameters.row_cap = Some(number()?),
                 "QUERY_TAG" if text.chars().count() <= LONGEST_TAG => parameters.tag = Some(text),
                 "TIMEZONE" => {
                     parameters.zone = Some(TimeZone::get(&text).map_err(|_| invalid(&name))?);

@@ -7,12 +7,14 @@ use serde_json::json;
 use super::{parameters::invalid, results};
 use crate::{
     auth::{Identity, Refusal},
+    catalog::Caller,
     error::SqlError,
     faults::{Call, Reply},
     incoming::Incoming,
     queries::{Query, unknown_handle},
     run::Run,
     session::{Context, Session},
+    settings::Settings,
     shared::Shared,
 };
 
@@ -46,6 +48,10 @@ impl Shared {
             drop(tokio::time::timeout(settings.sync_wait, query.finished.cancelled()).await);
             return Ok(results::status(&query, request, settings.partition_rows, 408));
         }
+        if settings.poll_checks_role && identity.is_oauth() {
+            let default_role = identity.role(&self.account.lock().catalog, None);
+            default_role.map_err(|refusal| self.refuse(refusal))?;
+        }
         let query = self.account.lock().queries.get(handle, &identity.user);
         match (call, query) {
             (Call::Cancel, Some(query)) if !settings.cancel_not_found => {
@@ -62,12 +68,7 @@ impl Shared {
                     &results::error_body(&unknown_handle(handle), Some(handle)),
                 ))
             }
-            (_, Some(query)) => Ok(results::status(
-                &query,
-                request,
-                settings.partition_rows,
-                settings.timeout_status,
-            )),
+            (_, Some(query)) => Ok(poll(&query, request, &settings)),
         }
     }
 
@@ -117,7 +118,11 @@ impl Shared {
             database: body.database.clone(),
             schema: body.schema.clone(),
         };
-        let mut session = Session::open(&account.catalog, &identity.user, &role, context);
+        let mut caller = Caller::new(&identity.user, &role);
+        caller.has_secondary_roles =
+            !identity.is_confined() && account.catalog.starts_with_secondary_roles(&identity.user);
+        let mut session = Session::open(&account, caller, context);
+        session.parameters.row_cap = parameters.row_cap.unwrap_or(session.parameters.row_cap);
         session.role_is_fixed = identity.is_confined();
         session.tag = parameters.tag;
         session.formats = parameters.formats;
@@ -128,19 +133,20 @@ impl Shared {
         query.facts.bindings = body.bindings.clone();
         let query = Arc::new(query);
         account.queries.add_request(&query);
-        let (statement_count, row_cap, timeout) =
-            (parameters.statement_count, parameters.row_cap, body.timeout());
-        tokio::spawn(
-            Run {
-                shared: self.clone(),
-                query: query.clone(),
-                session,
-                statement_count,
-                row_cap,
-                timeout,
-            }
-            .complete(),
-        );
+        let (statement_count, timeout) = (parameters.statement_count, body.timeout());
+        let run =
+            Run { shared: self.clone(), query: query.clone(), session, statement_count, timeout };
+        tokio::spawn(run.complete());
         Ok(query)
+    }
+}
+
+fn poll(query: &Query, request: &Incoming, settings: &Settings) -> Reply {
+    match query.result() {
+        None if settings.running_status == 429 => Reply::error(429, "390505", "Too many requests."),
+        Some(Ok(_)) if settings.poll_refuses_nested_results && query.usage.lock().is_nested => {
+            invalid("resultSet")
+        }
+        _ => results::status(query, request, settings.partition_rows, settings.timeout_status),
     }
 }

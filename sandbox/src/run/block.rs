@@ -30,6 +30,13 @@ pub fn starts(tokens: &[TokenWithSpan]) -> bool {
         || (is_word(tokens.first(), &["BEGIN"]) && !is_transaction_start(tokens.get(1)))
 }
 
+pub fn check_syntax(tokens: &[TokenWithSpan]) -> Result<()> {
+    match Reader::read(tokens) {
+        Err(error) if error.code == SqlError::SYNTAX => Err(error),
+        _ => Ok(()),
+    }
+}
+
 impl Run {
     pub(super) async fn block(&mut self, tokens: &[TokenWithSpan]) -> Result<Arc<Output>> {
         let steps = Reader::read(tokens)?;

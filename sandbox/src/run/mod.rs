@@ -1,21 +1,21 @@
 //! A request's life: held, waiting, executing statement after statement, and ended, cancelled or timed out.
 
 mod block;
+mod script;
 
 use std::{sync::Arc, time::Duration};
 
-use jiff::SignedDuration;
 use sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use crate::{
-    catalog::ACCOUNTADMIN,
+    catalog::{ACCOUNTADMIN, Caller},
     engine::Halt,
     error::{Result, SqlError},
     names::{ADMIN, DATABASE, WAREHOUSE},
     queries::{Cells, Output, Query},
-    session::{Context, Session},
+    session::{Context, Parameters, Session},
     shared::Shared,
-    text::{Statement, is_transaction_start, is_word, split},
+    text::{is_transaction_start, is_word, split},
     value::bindings::Bindings,
 };
 
@@ -25,8 +25,6 @@ pub struct Run {
     pub session: Session,
     /// `MULTI_STATEMENT_COUNT`: 0 is any number.
     pub statement_count: usize,
-    /// `ROWS_PER_RESULTSET`: 0 is no cap.
-    pub row_cap: usize,
     pub timeout: u64,
 }
 
@@ -37,10 +35,11 @@ pub async fn administer(shared: Arc<Shared>, sql: String) -> Result<Cells> {
         database: Some(DATABASE.into()),
         schema: None,
     };
-    let session = Session::open(&shared.account.lock().catalog, ADMIN, ACCOUNTADMIN, context);
+    let mut session =
+        Session::open(&shared.account.lock(), Caller::new(ADMIN, ACCOUNTADMIN), context);
+    session.parameters = Parameters { autocommit: true, aborts_on_error: true, row_cap: 0 };
     let query = Arc::new(session.query(sql, shared.now()));
-    let run =
-        Run { shared, query: query.clone(), session, statement_count: 0, row_cap: 0, timeout: 0 };
+    let run = Run { shared, query: query.clone(), session, statement_count: 0, timeout: 0 };
     let output = run.each_statement().await?;
     Ok(query.encode(&output.columns, &output.rows))
 }
@@ -56,7 +55,9 @@ impl Run {
         };
         let now = self.shared.now();
         self.session.children.iter().for_each(|child| child.finish(result.clone(), now));
-        query.finish(result, now);
+        let aborts = result.is_err() && self.session.parameters.aborts_on_error;
+        query.usage.lock().left_transaction_open = self.session.transaction.is_some() && !aborts;
+        query.finish(result.map_err(|error| self.wrap_timeout(error)), now);
     }
 
     /// Runs the text without the API's rules for scripts, and stops at the first error.
@@ -92,36 +93,15 @@ impl Run {
                     "Unsupported feature 'bindings in a multi-statement request'.",
                 ))
             }
-            _ if self.session.warehouse.is_none() => Err(SqlError::no_warehouse()),
             _ => self.script(&statements).await,
         }
     }
 
-    async fn script(&mut self, statements: &[Statement]) -> Result<Arc<Output>> {
-        for statement in statements {
-            // The history counts in milliseconds, and must show the statements in their order.
-            let earliest = self.session.children.last().unwrap_or(&self.query).started
-                + SignedDuration::from_millis(1);
-            let child = Arc::new(
-                self.session.query(statement.text.clone(), self.shared.now().max(earliest)),
-            );
-            self.shared.account.lock().queries.add(&child);
-            self.session.children.push(child.clone());
-            let result = self.statement(&statement.tokens).await;
-            child.finish(result.clone(), self.shared.now());
-            result.map_err(|error| script_failure(statement, &error))?;
-        }
-        let mut output = Output::cell(
-            "multiple statement execution",
-            "Multiple statements executed successfully.",
-        );
-        output.children =
-            self.session.children.iter().map(|child| child.facts.handle.clone()).collect();
-        Ok(Arc::new(output))
-    }
-
     async fn statement(&mut self, tokens: &[TokenWithSpan]) -> Result<Arc<Output>> {
         refuse_command(tokens, false)?;
+        if block::starts(tokens) || is_word(tokens.first(), &["EXECUTE", "CALL"]) {
+            self.session.usage.lock().is_nested = true;
+        }
         if block::starts(tokens) {
             return Box::pin(self.block(tokens)).await;
         }
@@ -131,8 +111,8 @@ impl Run {
         let mut piped = None;
         for stage in tokens.split(|token| token.token == Token::LongArrow) {
             let mut output = self.execute(stage, piped).await?;
-            if self.row_cap > 0 {
-                output.rows.truncate(self.row_cap);
+            if self.session.parameters.row_cap > 0 {
+                output.rows.truncate(self.session.parameters.row_cap);
             }
             piped = Some(Arc::new(output));
         }
@@ -178,18 +158,4 @@ fn refuse_command(tokens: &[TokenWithSpan], alone: bool) -> Result<()> {
             _ => return Ok(()),
         };
     Err(SqlError::new("391911", "0A000", format!("Command not supported by SQL API: {kind}")))
-}
-
-fn script_failure(statement: &Statement, error: &SqlError) -> SqlError {
-    let start: String = statement.text.chars().take(40).collect();
-    let at = statement.tokens[0].span.start;
-    let message = format!(
-        "JavaScript execution error: Uncaught Execution of multiple statements failed on statement \"{start}\" \
-         (at line {}, position {}).\n{} in SYSTEM$MULTISTMT at '    throw `Execution of multiple statements failed \
-         on statement {{0}} (at line {{1}}, position {{2}}).`' position 4\nstackstrace: \nSYSTEM$MULTISTMT line: 10",
-        at.line,
-        at.column - 1,
-        error.message
-    );
-    SqlError::new("100132", "P0000", message)
 }

@@ -11,6 +11,9 @@ use crate::error::{Result, SqlError};
 
 pub struct Statement {
     pub text: String,
+    /// Where it starts in the request's text, in bytes, and where the comments before it do.
+    pub start: usize,
+    pub comments_start: usize,
     /// Without white space and comments, and never empty.
     pub tokens: Vec<TokenWithSpan>,
 }
@@ -20,10 +23,15 @@ pub fn split(sql: &str) -> Result<Vec<Statement>> {
     let mut offsets = Offsets { sql, at: Location::new(1, 1), offset: 0 };
     let statements =
         boundaries(&tokens).into_iter().filter(|range| !range.is_empty()).map(|range| {
+            let after_last = match range.start.checked_sub(1) {
+                Some(semicolon) => offsets.advance_to(tokens[semicolon].span.end),
+                None => 0,
+            };
+            let comments_start = sql.len() - sql[after_last..].trim_start().len();
             let tokens = tokens[range].to_vec();
             let start = offsets.advance_to(tokens[0].span.start);
             let end = offsets.advance_to(tokens[tokens.len() - 1].span.end);
-            Statement { text: sql[start..end].to_owned(), tokens }
+            Statement { text: sql[start..end].to_owned(), start, comments_start, tokens }
         });
     Ok(statements.collect())
 }

@@ -7,7 +7,7 @@ use serde_json::Value as Json;
 use super::{Decimal, Moment, Type, Value, Zone};
 use crate::error::{Result, SqlError};
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Bindings {
     /// By position or name. Each has one value, or one for every row of a batch.
     values: HashMap<String, (Type, Vec<Value>)>,

@@ -37,6 +37,8 @@ impl Type {
     pub const MAX_LENGTH: u32 = 16_777_216;
     pub const TEXT: Self = Self::Text { length: Self::MAX_LENGTH };
     pub const INTEGER: Self = Self::number(0);
+    /// What text becomes where a number is needed and nothing says which.
+    pub const TEXT_AS_NUMBER: Self = Self::Number { precision: 18, scale: 5 };
 
     pub const fn number(scale: u32) -> Self {
         Self::Number { precision: 38, scale }

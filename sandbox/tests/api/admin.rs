@@ -71,7 +71,7 @@ async fn a_role_has_only_the_context_that_it_was_granted() {
         );
     }
     let grants = r#"SHOW GRANTS TO ROLE auditor ->> SELECT "privilege", "name" FROM $1 WHERE "granted_on" = 'WAREHOUSE'"#;
-    assert_eq!(client.run(grants).await.rows(), json!([["OPERATE", "COMPUTE_WH"]]));
+    assert_eq!(client.administer(grants).await, json!([["OPERATE", "COMPUTE_WH"]]));
     for sql in ["CREATE USER other", "GRANT ROLE loader TO ROLE auditor"] {
         assert_eq!(client.run(sql).await.verdict(), (422, "003001"));
     }

@@ -130,6 +130,15 @@ impl Client {
         json!(self.sql(sql).await.expect(sql))
     }
 
+    /// A key-pair token of the seeded user, which is confined to no role.
+    pub async fn key_pair_token(&self) -> String {
+        let described = self.administer("DESCRIBE USER svc").await;
+        let rows = described.as_array().expect("rows");
+        let row = rows.iter().find(|row| row[0] == "RSA_PUBLIC_KEY_FP").expect("a fingerprint");
+        let issuer = format!("ACME-PROD.SVC.{}", row[1].as_str().expect("a key"));
+        sign(&self.credentials().private_key, None, json!({"iss": issuer, "sub": "ACME-PROD.SVC"}))
+    }
+
     pub fn last_refusal(&self) -> String {
         self.refused_sign_ins().pop().unwrap_or_default()
     }

@@ -1,5 +1,6 @@
 //! Several statements in one request, transactions and scripting blocks.
 
+use sandbox::{PositionUnit, ScriptErrors};
 use serde_json::{Value, json};
 
 use crate::client::Client;
@@ -55,6 +56,68 @@ async fn a_failing_script_keeps_what_it_committed() {
             && answer.body.get("statementHandles").is_none()
     );
     assert_eq!(contents(&client).await, "1 3");
+}
+
+#[tokio::test]
+async fn a_failure_names_the_start_of_its_statement() {
+    let client = Client::start().await;
+    let script = "SELECT 1;\n/* é🦀 */ SELECT \"a\",\n  1/0 FROM (SELECT 1 AS \"a\"); SELECT 2";
+    let plain = "\"SELECT \"a\",\n  1/0 FROM (SELECT...\" (at line 2, position";
+    let commented = "\"/* é🦀 */ SELECT \"a\",\n  1/0 FRO...\" (at line 2, position";
+    let cases = [
+        (false, PositionUnit::Characters, plain, 9),
+        (false, PositionUnit::Utf16, plain, 10),
+        (false, PositionUnit::Bytes, plain, 13),
+        (true, PositionUnit::Characters, commented, 0),
+    ];
+    for (starts_at_comment, position_unit, place, position) in cases {
+        let wording = ScriptErrors { starts_at_comment, position_unit, ..ScriptErrors::default() };
+        client.configure(|settings| settings.script_errors = wording);
+        let any = json!({"parameters": {"MULTI_STATEMENT_COUNT": "0"}});
+        let sent = client.submit("?async=true", script, any).await;
+        let answer = client.settle(sent.handle()).await;
+        let expected =
+            format!("on statement {place} {position}).\nDivision by zero in SYSTEM$MULTISTMT");
+        assert!(answer.text("message").contains(&expected), "{}", answer.body);
+        assert_eq!((answer.verdict(), answer.handle()), ((422, "100132"), sent.handle()));
+    }
+}
+
+#[tokio::test]
+async fn a_syntax_error_refuses_the_whole_script_unless_it_is_wrapped() {
+    let client = with_table().await;
+    let script = "INSERT INTO t VALUES (1); CREATE TABLE u (i INT); ALTER TABLE u AD j INT";
+    assert_eq!(client.run(script).await.verdict(), (422, "001003"));
+    assert_eq!(contents(&client).await, "");
+    assert!(client.sql("SELECT * FROM u").await.is_err());
+
+    client.configure(|settings| settings.script_errors.wraps_syntax_errors = true);
+    assert_eq!(client.run(script).await.verdict(), (422, "100132"));
+    assert_eq!(contents(&client).await, "1");
+}
+
+#[tokio::test]
+async fn a_timeout_comes_as_itself_unless_it_is_wrapped() {
+    let client = Client::start().await;
+    let script = "SELECT 1; SELECT SYSTEM$WAIT(600)";
+    let short = || json!({"timeout": 1, "parameters": {"MULTI_STATEMENT_COUNT": "0"}});
+    assert_eq!(client.submit("", script, short()).await.verdict(), (408, "000630"));
+
+    client.configure(|settings| settings.script_errors.wraps_timeouts = true);
+    let answer = client.submit("", script, short()).await;
+    assert_eq!(answer.verdict(), (422, "100132"));
+    assert!(answer.text("message").contains("position 10).\nStatement reached"), "{}", answer.body);
+}
+
+#[tokio::test]
+async fn a_failure_leaves_its_transaction_open_unless_the_user_aborts_on_errors() {
+    let client = with_table().await;
+    let script = "BEGIN; DELETE FROM t; SELECT 1/0; COMMIT";
+    client.run(script).await;
+    client.administer("ALTER USER svc SET TRANSACTION_ABORT_ON_ERROR = TRUE").await;
+    client.run(script).await;
+    let open: Vec<_> = client.journal().iter().map(|run| run.usage.left_transaction_open).collect();
+    assert_eq!(open, [true, false]);
 }
 
 #[tokio::test]

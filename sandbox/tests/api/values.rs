@@ -101,6 +101,28 @@ async fn bindings_are_read_by_their_type() {
 }
 
 #[tokio::test]
+async fn bound_text_is_a_number_of_five_decimals_where_nothing_names_another_type() {
+    let client = Client::start().await;
+    let sql = "SELECT :1 + 0, :1 = 0.1234567, :1::NUMBER(8, 7)";
+    let as_text = client.submit("", sql, binding("TEXT", "0.1234567")).await;
+    assert_eq!(as_text.rows(), json!([["0.12346", "false", "0.1234567"]]));
+    let as_fixed = client.submit("", sql, binding("FIXED", "0.1234567")).await;
+    assert_eq!(as_fixed.rows(), json!([["0.1234567", "true", "0.1234567"]]));
+}
+
+#[tokio::test]
+async fn a_timestamp_with_an_offset_goes_into_other_columns_only_with_a_cast() {
+    let client = Client::start().await;
+    let value = || binding("TIMESTAMP_TZ", "0 1440");
+    for ty in ["TIMESTAMP_NTZ", "TIMESTAMP_LTZ"] {
+        client.administer(&format!("CREATE OR REPLACE TABLE t (v {ty})")).await;
+        let plain = client.submit("", "INSERT INTO t VALUES (?)", value()).await;
+        assert_eq!(plain.verdict(), (422, "002023"), "{ty}");
+        client.submit("", &format!("INSERT INTO t VALUES (?::{ty})"), value()).await.rows();
+    }
+}
+
+#[tokio::test]
 async fn a_batch_inserts_a_row_for_each_element() {
     let client = Client::start().await;
     client.administer("CREATE TABLE t (i INT, s STRING)").await;
