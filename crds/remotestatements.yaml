@@ -478,14 +478,23 @@ spec:
                         self.matches('^([0-9]{1,6}([.][0-9]+)?(ms|s|m|h))+$') && duration(self) >=
                         duration('1s')
                   sql:
-                    description: >-
-                      It holds when it returns a row whose first cell is not false, 0 or NULL. It
-                      must only read.
+                    description: |-
+                      It must only read. Without `where`, it holds when it returns a row whose first cell is not
+                      false, 0 or NULL.
                     maxLength: 1000000
                     type: string
                     x-kubernetes-validations:
                     - message: "must not be empty: write the SQL to run"
                       rule: self.matches('\\S')
+                  where:
+                    additionalProperties:
+                      type: string
+                    description: |-
+                      It holds when some row has all of these values. Column names ignore case; values are exact,
+                      and may hold `<% name %>`. With this, one `SHOW` watches for drift and wakes no warehouse.
+                    maxProperties: 100
+                    minProperties: 1
+                    type: object
                 required:
                 - sql
                 type: object
@@ -1179,6 +1188,11 @@ spec:
                       - count
                       - nonce
                       type: object
+                    setsQueryTag:
+                      description: >-
+                        Whether its SQL may replace the query tag, so that the history cannot show it
+                        to be absent.
+                      type: boolean
                     settings:
                       description: >-
                         The statement's own role, warehouse and timeout, to notice when they are
@@ -1595,6 +1609,11 @@ spec:
                     - count
                     - nonce
                     type: object
+                  setsQueryTag:
+                    description: >-
+                      Whether its SQL may replace the query tag, so that the history cannot show it
+                      to be absent.
+                    type: boolean
                   settings:
                     description: >-
                       The statement's own role, warehouse and timeout, to notice when they are

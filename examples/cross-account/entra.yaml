@@ -1,5 +1,13 @@
 # Lets account analytics run SQL on sales. Written by `kubectl remotesql cross-account`.
 #
+# The role of RemoteAccount sales needs:
+#   CREATE ROLE, CREATE USER, CREATE INTEGRATION ON ACCOUNT
+#   USAGE ON WAREHOUSE COMPUTE_WH, WITH GRANT OPTION
+# The role of RemoteAccount analytics needs:
+#   CREATE INTEGRATION ON ACCOUNT
+#   CREATE NETWORK RULE, CREATE SECRET, CREATE FUNCTION ON SCHEMA APP.PUBLIC
+# The caller needs external access, which trial accounts lack.
+#
 # The credential stays out of these manifests. Put it in a Secret, which is used byte
 # for byte, so let no line break follow a client secret:
 #   kubectl create secret generic sales-entra --from-file=client-secret=FILE
@@ -19,6 +27,11 @@ spec:
   sql: |
     CREATE ROLE IF NOT EXISTS SALES_READER;
     CREATE USER IF NOT EXISTS SALES_ENTRA TYPE = SERVICE DEFAULT_ROLE = SALES_READER;
+
+    -- With secondary roles, each role would have the rights of all the others. The SQL API
+    -- needs AUTOCOMMIT, and a transaction that has failed should not keep its locks.
+    ALTER USER SALES_ENTRA SET DEFAULT_SECONDARY_ROLES = ()
+      AUTOCOMMIT = TRUE TRANSACTION_ABORT_ON_ERROR = TRUE;
     ALTER USER SALES_ENTRA SET LOGIN_NAME = '44444444-4444-4444-4444-444444444444';
     GRANT ROLE SALES_READER TO USER SALES_ENTRA;
     GRANT USAGE ON WAREHOUSE COMPUTE_WH TO ROLE SALES_READER;
@@ -188,6 +201,7 @@ spec:
     SETTINGS: dict[str, str] = {
         "method": "clientCredentials",
         "role": "SALES_READER",
+        "timeout": "300",
         "url": "https://acme-sales.snowflakecomputing.com",
         "warehouse": "COMPUTE_WH"
     }
@@ -226,7 +240,8 @@ spec:
 
     def submit(sql: str, warehouse: str | None, role: str) -> str:
         """Sends the statement once only: a second request could run it twice."""
-        body = {"statement": sql, "role": role}
+        # Snowflake kills a function that takes too long, and the statement would run on.
+        body = {"statement": sql, "role": role, "timeout": int(SETTINGS["timeout"])}
         if warehouse:
             body["warehouse"] = warehouse
         doubt = "the statement may have run; look in the target's query history"

@@ -1,4 +1,4 @@
-# Where the account is, and how to sign in. Store a programmatic access token first:
+# Where the account is, and how to sign in. README.md has the steps that give you the token:
 #
 #   kubectl create secret generic snowflake --from-file=token=./token.txt
 #   kubectl label secret snowflake remotesql.dev/use=credential
@@ -16,3 +16,5 @@ spec:
     warehouse: COMPUTE_WH
     database: APP
     schema: PUBLIC
+  # Records each run in the account, so that a rebuilt or restored cluster repeats none.
+  ledger: {table: APP.PUBLIC.REMOTESQL_LEDGER}

@@ -1,5 +1,5 @@
 # Signs in with a token from Entra ID. docs/sign-in.md has the steps.
-# Run snowflake.sql as an administrator, and store the credential:
+# Run snowflake.sql as ACCOUNTADMIN, and store the credential:
 #
 #   kubectl create secret generic entra --from-file=client-secret
 #   kubectl label secret entra remotesql.dev/use=credential

@@ -1,5 +1,5 @@
 # Signs its own tokens with a Google service account's key. docs/sign-in.md has the steps.
-# Run snowflake.sql as an administrator, and store the credential:
+# Run snowflake.sql as ACCOUNTADMIN, and store the credential:
 #
 #   kubectl create secret generic google --from-file=key.json
 #   kubectl label secret google remotesql.dev/use=credential

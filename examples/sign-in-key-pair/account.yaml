@@ -1,5 +1,5 @@
 # Signs in with a key pair. docs/sign-in.md has the steps.
-# Run snowflake.sql as an administrator, and store the credential:
+# Run snowflake.sql as ACCOUNTADMIN, and store the credential:
 #
 #   kubectl create secret generic snowflake-key --from-file=key.p8 --from-file=passphrase
 #   kubectl label secret snowflake-key remotesql.dev/use=credential

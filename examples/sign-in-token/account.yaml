@@ -1,5 +1,5 @@
 # Signs in with a programmatic access token. docs/sign-in.md has the steps.
-# Run snowflake.sql as an administrator, and store the credential:
+# Run snowflake.sql as ACCOUNTADMIN, and store the credential:
 #
 #   kubectl create secret generic snowflake-token --from-file=token
 #   kubectl label secret snowflake-token remotesql.dev/use=credential

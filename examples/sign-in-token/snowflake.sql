@@ -1,5 +1,8 @@
+CREATE ROLE IF NOT EXISTS loader;
+GRANT USAGE ON WAREHOUSE compute_wh TO ROLE loader;
 CREATE NETWORK POLICY remotesql_cluster ALLOWED_IP_LIST = ('<outgoing address>');
 CREATE USER remotesql_token TYPE = SERVICE DEFAULT_ROLE = loader
+  DEFAULT_SECONDARY_ROLES = () AUTOCOMMIT = TRUE TRANSACTION_ABORT_ON_ERROR = TRUE
   NETWORK_POLICY = remotesql_cluster;
 GRANT ROLE loader TO USER remotesql_token;
 ALTER USER remotesql_token ADD PROGRAMMATIC ACCESS TOKEN first_token

@@ -1,5 +1,5 @@
 # Signs in with a ServiceAccount's token, and stores no secret. docs/sign-in.md has the steps.
-# Run snowflake.sql as an administrator, and install the chart with rbac.mintTokens=true.
+# Run snowflake.sql as ACCOUNTADMIN, and install the chart with rbac.mintTokens=true.
 apiVersion: v1
 kind: ServiceAccount
 metadata:

@@ -7,9 +7,7 @@ spec:
   sql: GRANT SELECT ON TABLE orders TO ROLE analyst
   unless:
     interval: 10m
-    sql: |
-      SHOW GRANTS ON TABLE orders;
-      SELECT COUNT(*) FROM TABLE(RESULT_SCAN(LAST_QUERY_ID()))
-      WHERE "privilege" = 'SELECT' AND "grantee_name" = 'ANALYST';
+    sql: SHOW GRANTS ON TABLE orders
+    where: {privilege: SELECT, grantee_name: ANALYST}
   onDelete:
     sql: REVOKE SELECT ON TABLE orders FROM ROLE analyst

@@ -8,8 +8,9 @@ use serde_json::json;
 use crate::{ApiCall, Cluster, Credential, Namespace, Operator, OrFail, unique};
 
 const BARRIER: &str = "barrier";
-/// Only the operator's check of an account asks for this.
-const ACCOUNT_CHECK: &str = "CURRENT_REGION()";
+/// Only the operator's check of an account asks for these.
+const ACCOUNT_CHECK: [&str; 3] =
+    ["CURRENT_REGION()", "LIKE 'AUTOCOMMIT'", "SELECT CURRENT_SECONDARY_ROLES()"];
 
 /// Derefs to its [`Namespace`].
 pub struct Fixture {
@@ -69,7 +70,8 @@ impl Fixture {
         let barrier = format!("SELECT '{BARRIER}-");
         submits
             .filter_map(|submit| submit.sql)
-            .filter(|sql| !sql.starts_with(&barrier) && !sql.contains(ACCOUNT_CHECK))
+            .filter(|sql| !sql.starts_with(&barrier))
+            .filter(|sql| !ACCOUNT_CHECK.iter().any(|words| sql.contains(words)))
             .collect()
     }
 

@@ -53,15 +53,23 @@ pub struct Parameters {
 }
 
 impl Parameters {
-    fn of(account: &Account, user: &str) -> Self {
+    pub fn of_user(account: &Account, user: &str) -> Self {
         let set = |key| account.catalog.parameter(user, key);
         let is = |key, value| set(key).is_some_and(|text| text.eq_ignore_ascii_case(value));
-        let aborts_on_error = is("TRANSACTION_ABORT_ON_ERROR", "TRUE");
-        if !account.settings.inherits_parameters {
-            return Self { autocommit: true, aborts_on_error, row_cap: 0 };
+        Self {
+            autocommit: !is("AUTOCOMMIT", "FALSE"),
+            aborts_on_error: is("TRANSACTION_ABORT_ON_ERROR", "TRUE"),
+            row_cap: set("ROWS_PER_RESULTSET").and_then(|text| text.parse().ok()).unwrap_or(0),
         }
-        let row_cap = set("ROWS_PER_RESULTSET").and_then(|text| text.parse().ok()).unwrap_or(0);
-        Self { autocommit: !is("AUTOCOMMIT", "FALSE"), aborts_on_error, row_cap }
+    }
+
+    fn of_new_session(account: &Account, user: &str) -> Self {
+        let users = Self::of_user(account, user);
+        if account.settings.inherits_parameters {
+            users
+        } else {
+            Self { autocommit: true, row_cap: 0, ..users }
+        }
     }
 }
 
@@ -97,7 +105,7 @@ impl Session {
             .is_some_and(|database| usable(Kind::Schema, &[database.clone(), schema.clone()]));
         Self {
             id: LAST_ID.fetch_add(1, Ordering::Relaxed),
-            parameters: Parameters::of(account, &caller.user),
+            parameters: Parameters::of_new_session(account, &caller.user),
             caller: Caller { database, schema: has_schema.then_some(schema), ..caller },
             warehouse,
             tag: None,

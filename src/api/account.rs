@@ -59,6 +59,12 @@ pub struct RemoteAccountSpec {
     /// Also records runs in a table of the account, so that a rebuilt cluster repeats none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ledger: Option<Ledger>,
+    /// The warehouse of the operator's own queries: the ledger and the look-up in the query history.
+    /// The default role needs `USAGE` on it. Unset, the ledger runs on `defaults.warehouse`, and a
+    /// look-up on its statement's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(min = 1, max = 512))]
+    pub operator_warehouse: Option<String>,
     /// How often the sign-in is checked. Defaults to 10m.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub interval: Option<DurationText>,
@@ -170,6 +176,9 @@ pub struct RemoteAccountStatus {
     /// What was presented to the account. Never the token itself.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub credential: Option<CredentialStatus>,
+    /// What a session under `defaults` starts with.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub session: Option<SessionStatus>,
 }
 
 impl Default for RemoteAccountStatus {
@@ -181,6 +190,7 @@ impl Default for RemoteAccountStatus {
             identity: None,
             last_account: None,
             credential: None,
+            session: None,
         }
     }
 }
@@ -201,6 +211,18 @@ pub struct Identity {
     /// `CURRENT_REGION()`.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub region: String,
+}
+
+/// What a session starts with, as the account reports it.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct SessionStatus {
+    /// `CURRENT_WAREHOUSE()`: that of `defaults`, or else the user's own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub warehouse: Option<String>,
+    /// The secondary roles that are on, such as `ALL`. Each lends its rights to every statement.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub secondary_roles: Option<String>,
 }
 
 /// The public parts of a credential: what an administrator needs to explain a refusal.

@@ -43,6 +43,9 @@ pub struct Run {
     /// A hash of `onDelete` when it started. A success moves it to `status.applied`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub on_delete: Option<String>,
+    /// Whether its SQL may replace the query tag, so that the history cannot show it to be absent.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub sets_query_tag: bool,
     /// Where and as whom it runs.
     pub target: Target,
     /// The latest permission to send it.

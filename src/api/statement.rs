@@ -1,3 +1,5 @@
+use std::collections::BTreeMap;
+
 use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -126,10 +128,16 @@ pub enum RunPolicy {
 /// A query that says the work is already done.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Unless {
-    /// It holds when it returns a row whose first cell is not false, 0 or NULL. It must only read.
+    /// It must only read. Without `where`, it holds when it returns a row whose first cell is not
+    /// false, 0 or NULL.
     #[schemars(length(max = MAX_SQL_BYTES))]
     #[schemars(extend("x-kubernetes-validations" = [{"rule": NOT_BLANK, "message": NOT_BLANK_MESSAGE}]))]
     pub sql: String,
+    /// It holds when some row has all of these values. Column names ignore case; values are exact,
+    /// and may hold `<% name %>`. With this, one `SHOW` watches for drift and wakes no warehouse.
+    #[serde(rename = "where", default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[schemars(extend("minProperties" = 1, "maxProperties" = 100))]
+    pub where_cells: BTreeMap<String, String>,
     /// How often it is asked again. Defaults to 10m.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub interval: Option<DurationText>,

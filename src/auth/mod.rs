@@ -28,5 +28,6 @@ pub use self::{
         method_name,
         self_signed::SelfSignedClaims,
     },
+    refusal::{BLOCKED_ROLES, UNBLOCK_ROLES},
     setup::{Secrets, ServiceAccounts, Setup, secret_refs, service_account, token_url},
 };

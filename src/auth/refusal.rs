@@ -7,10 +7,17 @@ use std::net::IpAddr;
 use jiff::Timestamp;
 use uuid::Uuid;
 
+use super::method::workload_identity;
 use crate::{
     api::{CredentialStatus, Reason, State, shorten},
     snowflake::Refusal,
 };
+
+/// External OAuth refuses these until [`UNBLOCK_ROLES`] has run.
+pub const BLOCKED_ROLES: [&str; 4] =
+    ["ACCOUNTADMIN", "GLOBALORGADMIN", "ORGADMIN", "SECURITYADMIN"];
+pub const UNBLOCK_ROLES: &str =
+    "ALTER ACCOUNT SET EXTERNAL_OAUTH_ADD_PRIVILEGED_ROLES_TO_BLOCKED_LIST = FALSE";
 
 const MAX_CLOCK_GAP_SECONDS: u64 = 30;
 const MAX_QUOTE_BYTES: usize = 200;
@@ -79,13 +86,26 @@ type Explanation = (Blame, String, String);
 fn about_the_role(code: &str, sent: &Sent<'_>) -> Option<Explanation> {
     let role =
         sent.role.map_or("the user's default role".to_owned(), |role| format!("role {role}"));
+    let is_oauth = sent.status.issuer.is_some() && sent.status.method != workload_identity::NAME;
+    let is_blocked = is_oauth && sent.role.is_some_and(|role| BLOCKED_ROLES.contains(&role));
     Some(match code {
+        "390186" | "390317" if is_blocked => (
+            if code == "390317" { Blame::Scope } else { Blame::Role },
+            format!("{role} is refused, and External OAuth blocks it by default"),
+            format!(
+                "use another role, or run {UNBLOCK_ROLES} and check that the user, the token and \
+                 the integration have the role"
+            ),
+        ),
         "390186" => (
             Blame::Role,
             format!("{role} is not granted to the user, or not permitted for this credential"),
-            "run GRANT ROLE, and check the credential's ROLE_RESTRICTION or the integration's \
-             allowed and blocked roles"
-                .to_owned(),
+            format!(
+                "run GRANT ROLE {} TO USER <user>, and check the credential's ROLE_RESTRICTION or \
+                 the integration's EXTERNAL_OAUTH_ALLOWED_ROLES_LIST and \
+                 EXTERNAL_OAUTH_BLOCKED_ROLES_LIST",
+                sent.role.unwrap_or("<role>")
+            ),
         ),
         "390189" => (
             Blame::Role,

@@ -102,9 +102,10 @@ impl Setup<'_> {
             (grantee, proof)
         };
         let mut steps = grantee.steps();
-        let mut ledger = self.ledger(&grantee.role)?;
-        ledger.retain(|grant| steps.iter().all(|step| step.sql != grant.sql));
-        steps.extend(ledger.into_iter().chain(proof));
+        let mut own = Vec::from_iter(self.operator_warehouse(&grantee.role)?);
+        own.extend(self.ledger(&grantee.role)?);
+        own.retain(|grant| steps.iter().all(|step| step.sql != grant.sql));
+        steps.extend(own.into_iter().chain(proof));
         Ok(steps)
     }
 
@@ -246,6 +247,15 @@ impl Setup<'_> {
             });
         }
         roles
+    }
+
+    fn operator_warehouse(&self, role: &Name) -> Result<Option<Step>> {
+        let Some(name) = &self.spec.operator_warehouse else { return Ok(None) };
+        let (name, role) = (Name::parse(name)?.to_plain_sql(), role.to_plain_sql());
+        Ok(Some(Step {
+            remark: "",
+            sql: format!("GRANT USAGE ON WAREHOUSE {name} TO ROLE {role}"),
+        }))
     }
 
     fn ledger(&self, role: &Name) -> Result<Vec<Step>> {

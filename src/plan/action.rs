@@ -1,6 +1,6 @@
 //! What `plan` asks of the driver, and what comes back.
 
-use std::time::Duration;
+use std::{collections::BTreeMap, time::Duration};
 
 use super::{CollectedResult, ResultRequest, Uptime};
 use crate::{
@@ -80,6 +80,8 @@ pub enum Call {
     },
     EvaluateUnless {
         sql: String,
+        /// What a row must have. With none, its first cell must be true.
+        cells: BTreeMap<String, String>,
         context: Context,
         timeout: Duration,
     },

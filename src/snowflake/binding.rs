@@ -14,6 +14,9 @@ use crate::{
 };
 
 const EPOCH: DateTime = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
+const TIMESTAMP_TZ: &str = "TIMESTAMP_TZ";
+/// The most digits of a `NUMBER`.
+const MAX_DIGITS: usize = 38;
 
 /// Snowflake adds a day to an offset in minutes, so that it is never negative.
 pub(super) const OFFSET_BIAS: i32 = 1440;
@@ -32,6 +35,9 @@ pub struct Binding {
     #[serde(rename = "type")]
     wire_type: &'static str,
     value: Option<String>,
+    /// A timestamp as it was written, if it is to suit a column of any of the three types.
+    #[serde(skip)]
+    spelled: Option<String>,
 }
 
 impl Binding {
@@ -49,7 +55,9 @@ impl Binding {
             }
             BindingType::Binary => ("BINARY", "pairs of hexadecimal digits, such as DEADBEEF"),
         };
-        let Some(text) = value.map(str::trim) else { return Ok(Self { wire_type, value: None }) };
+        let Some(text) = value.map(str::trim) else {
+            return Ok(Self { wire_type, value: None, spelled: None });
+        };
         let usual = |value: String| (wire_type, value);
         let encoded = match kind {
             BindingType::Text => Some(usual(text.to_owned())),
@@ -62,11 +70,31 @@ impl Binding {
             BindingType::Binary => hex::decode(text).ok().map(hex::encode_upper).map(usual),
         };
         let (wire_type, value) = encoded.ok_or(BindingError { kind, example })?;
-        Ok(Self { wire_type, value: Some(value) })
+        // That is how results spell a `TIMESTAMP_LTZ`.
+        let is_utc = kind == BindingType::Timestamp && text.ends_with('Z');
+        Ok(Self { wire_type, value: Some(value), spelled: is_utc.then(|| text.to_owned()) })
+    }
+
+    /// The same for a cell of another statement's result, whose column may have had any type.
+    pub fn of_cell(kind: BindingType, value: Option<&str>) -> Result<Self, BindingError> {
+        let mut binding = Self::new(kind, value)?;
+        if binding.wire_type == TIMESTAMP_TZ {
+            binding.spelled = value.map(|text| text.trim().to_owned());
+        }
+        Ok(binding)
+    }
+
+    /// What to bind where the value goes straight into a column. Snowflake refuses a `TIMESTAMP_TZ`
+    /// for the two other types of timestamp, and converts text to all three.
+    pub(super) fn for_a_column(&self) -> Self {
+        match &self.spelled {
+            Some(text) => Self::text(Some(text)),
+            None => self.clone(),
+        }
     }
 
     pub(super) fn text(value: Option<&str>) -> Self {
-        Self { wire_type: "TEXT", value: value.map(str::to_owned) }
+        Self { wire_type: "TEXT", value: value.map(str::to_owned), spelled: None }
     }
 
     /// The bytes that it adds to the statement's size.
@@ -81,10 +109,38 @@ impl fmt::Debug for Binding {
     }
 }
 
-/// FIXED is documented for integers only. Snowflake converts text without losing digits.
+/// Text would become a `NUMBER(18,5)` in a sum or a comparison. So only a number that no `NUMBER`
+/// holds goes as text, which a `FLOAT` column still takes.
 fn number(text: &str) -> Option<(&'static str, String)> {
     let number = parse_number(text)?;
-    Some((if number.contains(['.', 'e', 'E']) { "TEXT" } else { "FIXED" }, number.to_owned()))
+    if !number.contains(['.', 'e', 'E']) {
+        return Some(("FIXED", number.to_owned()));
+    }
+    Some(
+        plain_decimal(number).map_or_else(|| ("TEXT", number.to_owned()), |plain| ("FIXED", plain)),
+    )
+}
+
+/// The same digits without an exponent, if a `NUMBER` holds them.
+fn plain_decimal(number: &str) -> Option<String> {
+    let (sign, number) = number.strip_prefix('-').map_or(("", number), |rest| ("-", rest));
+    let (mantissa, exponent) = number.split_once(['e', 'E']).unwrap_or((number, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let exponent = isize::from(exponent.parse::<i8>().ok()?);
+    let padding = "0".repeat(exponent.unsigned_abs());
+    let digits = if exponent < 0 {
+        format!("{padding}{whole}{fraction}")
+    } else {
+        format!("{whole}{fraction:0<width$}", width = padding.len())
+    };
+    let point = if exponent < 0 { whole.len() } else { whole.len() + padding.len() };
+    let (whole, fraction) = digits.split_at(point);
+    let whole = whole.trim_start_matches('0');
+    if whole.len() + fraction.len() > MAX_DIGITS {
+        return None;
+    }
+    let point = if fraction.is_empty() { "" } else { "." };
+    Some(format!("{sign}{whole:0>1}{point}{fraction}"))
 }
 
 /// Results spell infinity `inf`, which a binding must not.
@@ -117,7 +173,7 @@ fn timestamp(text: &str) -> Option<(&'static str, String)> {
     match pieces.to_numeric_offset() {
         Some(offset) if offset.seconds() % 60 == 0 => {
             let instant = local.as_nanos() - i128::from(offset.seconds()) * 1_000_000_000;
-            Some(("TIMESTAMP_TZ", format!("{instant} {}", offset.seconds() / 60 + OFFSET_BIAS)))
+            Some((TIMESTAMP_TZ, format!("{instant} {}", offset.seconds() / 60 + OFFSET_BIAS)))
         }
         None if pieces.time_zone_annotation().is_none() => {
             Some(("TIMESTAMP_NTZ", local.as_nanos().to_string()))
@@ -138,7 +194,19 @@ mod tests {
         for (kind, text, wire_type, value) in [
             (Text, " a\n", "TEXT", " a\n"),
             (Number, "+42\n", "FIXED", "42"),
-            (Number, "-1.10", "TEXT", "-1.10"),
+            (Number, "-1.10", "FIXED", "-1.10"),
+            (
+                Number,
+                ".123456789012345678901234567890",
+                "FIXED",
+                "0.123456789012345678901234567890",
+            ),
+            (Number, "-12.5e-3", "FIXED", "-0.0125"),
+            (Number, "1.25E+1", "FIXED", "12.5"),
+            (Number, "1.5e6", "FIXED", "1500000"),
+            (Number, "7.", "FIXED", "7"),
+            (Number, "1e38", "TEXT", "1e38"),
+            (Number, "1e-300", "TEXT", "1e-300"),
             (Float, "1.5", "REAL", "1.5"),
             (Float, "inf", "REAL", "Infinity"),
             (Float, "-Infinity", "REAL", "-Infinity"),

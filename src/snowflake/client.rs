@@ -21,7 +21,8 @@ use crate::api::Reason;
 
 const JSON: &str = "application/json";
 const STILL_RUNNING: &str = "333334";
-/// Refuses a parameter on a POST. On a GET it is reported for statements with nested results.
+/// Refuses a parameter on a POST. On a GET it is reported for statements with nested results, even
+/// after their success.
 const NOT_FOR_THE_SQL_API: &str = "391917";
 
 /// For all the partitions of a result, and all the statements of a script.
@@ -50,13 +51,18 @@ pub enum Polled {
     /// The statement succeeded, even if its result could not be read.
     Succeeded(Result<Summary, Fault>),
     Failed(Failure),
-    /// Snowflake no longer knows the handle. That never means that the statement did not run.
+    /// Snowflake no longer knows the handle, or does not say how its statement ended. That never
+    /// means that the statement did not run.
     Gone,
 }
 
 /// One account, reached with one credential. Clones share their connections.
 #[derive(Clone)]
-pub struct Client(Arc<Shared>);
+pub struct Client {
+    shared: Arc<Shared>,
+    /// The role of the account's check, whose token is known to be good for polls.
+    default_role: Option<Arc<str>>,
+}
 
 struct Shared {
     http: reqwest::Client,
@@ -73,20 +79,44 @@ impl Client {
         account_header: Option<String>,
         tokens: Arc<dyn Tokens>,
     ) -> Self {
-        Self(Arc::new(Shared { http, address, account_header, tokens }))
+        Self {
+            shared: Arc::new(Shared { http, address, account_header, tokens }),
+            default_role: None,
+        }
+    }
+
+    #[must_use]
+    pub fn with_default_role(&self, role: Option<&str>) -> Self {
+        Self { shared: self.shared.clone(), default_role: role.map(Arc::from) }
     }
 
     /// Makes at most one POST, whose body leaves before `not_after` or not at all.
     pub async fn submit(&self, request: &Request, not_after: Instant) -> Submitted {
+        self.post(request, not_after, &[("retry", "true")]).await
+    }
+
+    /// The same without `retry`, which makes Snowflake search its history for the request's id.
+    pub(super) async fn submit_new(&self, request: &Request, not_after: Instant) -> Submitted {
+        self.post(request, not_after, &[]).await
+    }
+
+    async fn post(
+        &self,
+        request: &Request,
+        not_after: Instant,
+        flags: &[(&str, &str)],
+    ) -> Submitted {
         let body = match request.body() {
             Ok(body) => body,
             Err(error) => {
                 return Submitted::NotSent(Fault::new(FaultKind::Refused, error.to_string()));
             }
         };
-        let post = self.0.http.post(self.url(""));
+        let post = self.shared.http.post(self.url(""));
         let post = post
-            .query(&[("requestId", &*request.id), ("retry", "true"), ("async", "true")])
+            .query(&[("requestId", &request.id)])
+            .query(flags)
+            .query(&[("async", "true")])
             .header(header::CONTENT_LENGTH, body.len());
         let outbox = Outbox::new(body);
         let post = post.body(outbox.body(not_after));
@@ -153,7 +183,7 @@ impl Client {
                 let read = timeout(MAX_READING_TIME, reading).await;
                 Ok(Polled::Succeeded(read.unwrap_or(Err(Fault::unreadable("it takes too long")))))
             }
-            (400, Some(NOT_FOR_THE_SQL_API)) => Ok(Polled::Failed(reply.error().into())),
+            (400 | 422, Some(NOT_FOR_THE_SQL_API)) => Ok(Polled::Gone),
             _ => reply.failure().map(Polled::Failed).ok_or_else(|| self.fault(&reply)),
         }
     }
@@ -164,8 +194,9 @@ impl Client {
         if !is_handle(handle) {
             return Ok(false);
         }
-        let post = self.0.http.post(self.url(&format!("/{handle}/cancel")));
-        let reply = self.exchange(post.header(header::CONTENT_LENGTH, 0), role).await?;
+        let url = self.url(&format!("/{handle}/cancel"));
+        let post = || self.shared.http.post(&url).header(header::CONTENT_LENGTH, 0);
+        let reply = self.ask_about_handle(post, role).await?;
         match reply.status {
             _ if reply.has_lost(handle) => Ok(false),
             200 | 202 => Ok(true),
@@ -186,20 +217,34 @@ impl Client {
             0 => format!("/{handle}"),
             _ => format!("/{handle}?partition={partition}"),
         };
-        self.exchange(self.0.http.get(self.url(&path)), role).await
+        self.ask_about_handle(|| self.shared.http.get(self.url(&path)), role).await
+    }
+
+    /// Such a request names no role, so Snowflake may hold its token against the user's default one.
+    async fn ask_about_handle(
+        &self,
+        request: impl Fn() -> RequestBuilder,
+        role: Option<&str>,
+    ) -> Result<Reply, Fault> {
+        let (reply, default_role) =
+            (self.exchange(request(), role).await?, self.default_role.as_deref());
+        if reply.refuses_role() && role != default_role {
+            return self.exchange(request(), default_role).await;
+        }
+        Ok(reply)
     }
 
     pub(super) fn fault(&self, reply: &Reply) -> Fault {
-        reply.fault(self.0.address.origin())
+        reply.fault(self.shared.address.origin())
     }
 
     fn url(&self, path: &str) -> String {
-        format!("{}/api/v2/statements{path}", self.0.address.origin())
+        format!("{}/api/v2/statements{path}", self.shared.address.origin())
     }
 
     /// Signs and sends a request, and tells the credential how its token fared.
     async fn exchange(&self, request: RequestBuilder, role: Option<&str>) -> Result<Reply, Fault> {
-        let Shared { http, address, tokens, .. } = &*self.0;
+        let Shared { http, address, tokens, .. } = &*self.shared;
         let origin = address.origin();
         let bearer = tokens.bearer(role).await?;
         let response = timeout(PATIENCE, http.execute(self.sign(request, &bearer)?))
@@ -227,7 +272,7 @@ impl Client {
             .header("X-Snowflake-Authorization-Token-Type", bearer.kind)
             .header(header::ACCEPT, JSON)
             .header(header::CONTENT_TYPE, JSON);
-        if let Some(account) = &self.0.account_header {
+        if let Some(account) = &self.shared.account_header {
             request = request.header("Snowflake-Account", account);
         }
         let message =

@@ -10,7 +10,8 @@ pub(super) const CANCELLED: &str = "000604";
 pub(super) const TIMED_OUT: &str = "000630";
 pub(super) const CANCELLED_WORDS: &str = "SQL execution canceled";
 pub(super) const TIMED_OUT_WORDS: &str = "Statement reached its statement";
-const SCRIPT_FAILED: &str = "100132";
+pub(super) const THROTTLING: &str = "Snowflake is throttling requests";
+pub(super) const SCRIPT_FAILED: &str = "100132";
 /// A syntax error, no statement, a wrong count of statements, and no warehouse in its two spellings.
 const REFUSALS: [&str; 5] = ["001003", "000900", "000008", "391920", "000606"];
 
@@ -56,6 +57,10 @@ impl Fault {
 
     pub(super) fn unreadable(why: &str) -> Self {
         Self::passing(format!("the reply cannot be read: {why}"))
+    }
+
+    pub(super) fn is_throttling(&self) -> bool {
+        self.message.starts_with(THROTTLING)
     }
 
     /// Describes a request that got no reply. The library's own text names the URL, which holds

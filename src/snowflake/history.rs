@@ -58,11 +58,20 @@ pub enum Verdict {
 
 /// The query history of one account's user.
 #[derive(Clone)]
-pub struct History(Arc<Batcher<LookUp>>);
+pub struct History {
+    look_ups: Arc<Batcher<LookUp>>,
+    /// Where all look-ups run, if not where each run did. Any of its roles shows a user's queries.
+    own_context: Option<Context>,
+}
 
 impl History {
     pub fn new(client: Client) -> Self {
-        Self(Batcher::new(LookUp { client }))
+        Self { look_ups: Batcher::new(LookUp { client }), own_context: None }
+    }
+
+    #[must_use]
+    pub fn run_in(self, own_context: Option<Context>) -> Self {
+        Self { own_context, ..self }
     }
 
     /// Looks for a run that was claimed `age` ago. Concurrent calls share their queries, which
@@ -73,9 +82,12 @@ impl History {
         age: Duration,
         context: &Context,
     ) -> Result<Finding, Fault> {
+        let context = self.own_context.as_ref().unwrap_or(context);
         // An old run may take more pages than are read, and must not drag recent ones along.
         let group = (context.clone(), age > Duration::from_hours(1));
-        self.0.ask(group, Wanted { run_id: run_id.to_owned(), age, asked: Instant::now() }).await
+        self.look_ups
+            .ask(group, Wanted { run_id: run_id.to_owned(), age, asked: Instant::now() })
+            .await
     }
 }
 

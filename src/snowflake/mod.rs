@@ -4,6 +4,7 @@
 //! [`history`] settles the cases where that is in doubt.
 
 mod address;
+mod advice;
 mod batch;
 mod binding;
 mod body;
@@ -12,7 +13,9 @@ mod client;
 mod fault;
 pub mod history;
 mod http;
+mod inherited;
 pub mod ledger;
+mod matching;
 mod query;
 mod reply;
 mod request;
@@ -24,10 +27,12 @@ mod tokens;
 mod value;
 
 pub use address::{Address, AddressError};
+pub use advice::advice;
 pub use binding::{Binding, BindingError};
 pub use client::{Client, Polled, Submitted};
 pub use fault::{Failure, Fault, FaultKind};
 pub use http::{RootsError, http_client};
+pub use inherited::InheritedSettings;
 pub use query::{Rows, poll_delay};
 pub use request::{Context, Request, Tag};
 pub use results::{RowSink, Summary};

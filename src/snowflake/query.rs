@@ -5,7 +5,8 @@ use std::{ops::ControlFlow, time::Duration};
 use tokio::time::{Instant, sleep, timeout_at};
 
 use super::{
-    Binding, Client, Context, Fault, FaultKind, Polled, Request, RowSink, Submitted,
+    Binding, Client, Context, Failure, Fault, FaultKind, Polled, Request, RowSink, Submitted,
+    Summary, advice,
     cancel_on_drop::CancelOnDrop,
 };
 use crate::{
@@ -18,6 +19,7 @@ const TAG: &str = r#"{"app":"remotesql-operator"}"#;
 const MAX_ROWS_BYTES: usize = 16 << 20;
 /// How many passing faults one query rides out.
 const RETRIES: u32 = 2;
+const MIN_PAUSE_WHEN_THROTTLED: Duration = Duration::from_millis(100);
 
 /// The first rows of a result.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -44,6 +46,21 @@ impl Client {
         timeout: Duration,
         max_rows: usize,
     ) -> Result<Rows, Fault> {
+        let closing_commits = sql::closing_commits(sql);
+        let sink = || Collector { found: Rows::default(), max_rows, bytes: 0, closing_commits };
+        let (summary, sink) = self.scan(sql, bindings, context, timeout, sink).await?;
+        sink.finish(summary.partial)
+    }
+
+    /// Gives the result to a sink. Each attempt to read it gets a new one.
+    pub(super) async fn scan<S: RowSink>(
+        &self,
+        sql: &str,
+        bindings: Vec<Binding>,
+        context: &Context,
+        timeout: Duration,
+        new_sink: impl Fn() -> S,
+    ) -> Result<(Summary, S), Fault> {
         let request = Request {
             id: uuid::Uuid::new_v4().to_string(),
             tag: TAG.to_owned(),
@@ -56,10 +73,10 @@ impl Client {
         let run = Box::pin(async {
             if !sql::only_reads(&request.sql) {
                 let handle = self.start(&request, deadline).await?;
-                return self.wait_for_rows(&request, &handle, max_rows).await;
+                return self.wait_for_rows(&request, &handle, new_sink).await;
             }
             let query = self.start_read(request.clone(), deadline).await?;
-            let rows = self.wait_for_rows(&request, query.handle(), max_rows).await;
+            let rows = self.wait_for_rows(&request, query.handle(), new_sink).await;
             query.disarm();
             rows
         });
@@ -99,9 +116,9 @@ impl Client {
     async fn start(&self, request: &Request, deadline: Instant) -> Result<String, Fault> {
         let mut faults = 0;
         loop {
-            match self.submit(request, deadline.into_std()).await {
+            match self.submit_new(request, deadline.into_std()).await {
                 Submitted::Accepted { handle } => return Ok(handle),
-                Submitted::Failed { failure, .. } => return Err(failure.into()),
+                Submitted::Failed { failure, .. } => return Err(explained(failure, request)),
                 Submitted::InDoubt(fault) if !sql::only_reads(&request.sql) => return Err(fault),
                 Submitted::InDoubt(fault) | Submitted::NotSent(fault) => {
                     ride_out(fault, &mut faults).await?;
@@ -110,23 +127,27 @@ impl Client {
         }
     }
 
-    async fn wait_for_rows(
+    async fn wait_for_rows<S: RowSink>(
         &self,
         request: &Request,
         handle: &str,
-        max_rows: usize,
-    ) -> Result<Rows, Fault> {
+        new_sink: impl Fn() -> S,
+    ) -> Result<(Summary, S), Fault> {
         let (started, mut faults) = (Instant::now(), 0);
-        let closing_commits = sql::closing_commits(&request.sql);
         loop {
-            let sink = Collector { found: Rows::default(), max_rows, bytes: 0, closing_commits };
-            let (polled, sink) = self.poll(handle, request.context.role.as_deref(), sink).await;
+            let (polled, sink) =
+                self.poll(handle, request.context.role.as_deref(), new_sink()).await;
             match polled {
                 Ok(Polled::Running) => sleep(poll_delay(started.elapsed())).await,
-                Ok(Polled::Succeeded(Ok(summary))) => return sink.finish(summary.partial),
-                Ok(Polled::Failed(failure)) => return Err(failure.into()),
+                Ok(Polled::Succeeded(Ok(summary))) => return Ok((summary, sink)),
+                Ok(Polled::Failed(failure)) => return Err(explained(failure, request)),
                 Ok(Polled::Gone) => {
                     return Err(Fault::passing("Snowflake lost track of the query"));
+                }
+                // Snowflake's guide lists 429 as an answer for a statement that has not finished.
+                Err(fault) if fault.is_throttling() => {
+                    let pause = poll_delay(started.elapsed()).max(MIN_PAUSE_WHEN_THROTTLED);
+                    sleep(fault.retry_after.unwrap_or_default().max(pause)).await;
                 }
                 Ok(Polled::Succeeded(Err(fault))) | Err(fault) => {
                     ride_out(fault, &mut faults).await?;
@@ -134,6 +155,14 @@ impl Client {
             }
         }
     }
+}
+
+/// The cure goes with Snowflake's words, since it repeats names from them.
+fn explained(mut failure: Failure, request: &Request) -> Fault {
+    if let Some(cure) = advice(&failure.error, &request.sql, &request.context) {
+        failure.error.message = format!("{}. {cure}", failure.error.message.trim_end_matches('.'));
+    }
+    failure.into()
 }
 
 /// Waits out a short fault. Any other goes to the caller, who backs off for longer.

@@ -6,7 +6,12 @@ use jiff::{Timestamp, fmt::rfc2822::DateTimeParser};
 use reqwest::header;
 use serde::{Deserialize, Deserializer};
 
-use super::{Failure, Fault, FaultKind, body::Body, fault::TIMED_OUT, value::ColumnType};
+use super::{
+    Failure, Fault, FaultKind,
+    body::Body,
+    fault::{THROTTLING, TIMED_OUT},
+    value::ColumnType,
+};
 use crate::api::{RunError, Stats, shorten};
 
 /// Room for an error that quotes a long statement, within what a condition holds.
@@ -141,12 +146,14 @@ impl Reply {
             // An unreadable payload, and throttling.
             (_, None | Some("390142" | "390505")) => false,
             // Any other code under 422 is a statement's own error.
-            (422, Some(code)) => {
-                matches!(code, "390186" | "390189" | "390317") && self.handle().is_none()
-            }
+            (422, Some(_)) => self.refuses_role(),
             (400, Some(code)) => code.starts_with("390") || code.starts_with("394"),
             _ => false,
         }
+    }
+
+    pub fn refuses_role(&self) -> bool {
+        matches!(self.code(), Some("390186" | "390189" | "390317")) && self.handle().is_none()
     }
 
     /// Whether the request got past the check of its token.
@@ -210,7 +217,7 @@ impl Reply {
                     "{origin} redirects ({answer}), which is never followed; check account and url"
                 ),
             ),
-            429 => (FaultKind::Passing, format!("Snowflake is throttling requests ({answer})")),
+            429 => (FaultKind::Passing, format!("{THROTTLING} ({answer})")),
             200..300 | 408 | 422 => (
                 FaultKind::Passing,
                 format!("{origin} did not answer as the SQL API does ({answer})"),

@@ -45,18 +45,22 @@ struct Body<'a> {
     #[serde(flatten)]
     context: &'a Context,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    bindings: BTreeMap<usize, &'a Binding>,
-    parameters: BTreeMap<&'static str, &'a str>,
+    bindings: BTreeMap<usize, Binding>,
+    parameters: BTreeMap<&'static str, serde_json::Value>,
 }
 
 impl Request {
     pub(super) fn body(&self) -> serde_json::Result<Vec<u8>> {
         const MAX_TIMEOUT_SECONDS: u128 = 7 * 24 * 3600;
-        let mut parameters = BTreeMap::from([("QUERY_TAG", self.tag.as_str())]);
+        // A cap that the user or the account sets would cut results in silence. 0 lifts it.
+        let mut parameters = BTreeMap::from([
+            ("QUERY_TAG", self.tag.as_str().into()),
+            ("ROWS_PER_RESULTSET", 0.into()),
+        ]);
         // Scripts take no bindings. Without the count, a block still runs as one statement, and
         // Snowflake refuses anything longer before it runs any of it.
         if self.bindings.is_empty() && sql::is_script(&self.sql) {
-            parameters.insert("MULTI_STATEMENT_COUNT", "0");
+            parameters.insert("MULTI_STATEMENT_COUNT", "0".into());
         }
         serde_json::to_vec(&Body {
             statement: &self.sql,
@@ -65,9 +69,21 @@ impl Request {
                 .timeout
                 .map(|timeout| timeout.as_millis().div_ceil(1000).clamp(1, MAX_TIMEOUT_SECONDS)),
             context: &self.context,
-            bindings: (1..).zip(&self.bindings).collect(),
+            bindings: self.numbered_bindings(),
             parameters,
         })
+    }
+
+    fn numbered_bindings(&self) -> BTreeMap<usize, Binding> {
+        if self.bindings.is_empty() {
+            return BTreeMap::new();
+        }
+        let stored = sql::stored_marks(&self.sql);
+        let numbered = self.bindings.iter().enumerate().map(|(at, binding)| {
+            let is_stored = stored.get(at) == Some(&true);
+            (at + 1, if is_stored { binding.for_a_column() } else { binding.clone() })
+        });
+        numbered.collect()
     }
 }
 
@@ -148,11 +164,14 @@ mod tests {
             body(&request),
             json!({
                 "statement": "SELECT ?; SELECT 2", "timeout": 2, "role": "Loader",
-                "parameters": {"QUERY_TAG": "t", "MULTI_STATEMENT_COUNT": "0"},
+                "parameters": {"QUERY_TAG": "t", "MULTI_STATEMENT_COUNT": "0", "ROWS_PER_RESULTSET": 0},
             })
         );
         request.bindings.push(Binding::text(Some("a")));
-        assert_eq!(body(&request)["parameters"], json!({"QUERY_TAG": "t"}));
+        assert_eq!(
+            body(&request)["parameters"],
+            json!({"QUERY_TAG": "t", "ROWS_PER_RESULTSET": 0})
+        );
         assert_eq!(body(&request)["bindings"], json!({"1": {"type": "TEXT", "value": "a"}}));
     }
 }

@@ -60,7 +60,7 @@ pub fn is_atomic(sql: &str) -> bool {
         return verb(statement).is_some_and(|verb| verb.is("SELECT") || verb.is_any(DML));
     }
     // A grant on all objects of a schema is many grants, and `CREATE OR ALTER` many alterations.
-    if starts_with(statement, &["GRANT", "REVOKE"]) {
+    if changes_grants(statement) {
         return !has_words(statement, &["ON", "ALL"]);
     }
     if starts_with(statement, DDL) {
@@ -69,10 +69,20 @@ pub fn is_atomic(sql: &str) -> bool {
     starts_with(statement, DML) || only_reads(statement)
 }
 
+/// Whether a text that only reads needs a warehouse. One `SHOW` does not, nor a query of no table.
+pub fn wakes_warehouse(sql: &str) -> bool {
+    let is_metadata = starts_with(sql, &["SHOW", "DESCRIBE", "DESC", "LIST", "LS"]);
+    statements(sql).count() > 1 || (!is_metadata && has_words(sql, &["FROM"]))
+}
+
 /// Whether it may change its session's `QUERY_TAG`. Quoted text counts, as it may be executed.
 pub fn may_set_query_tag(sql: &str) -> bool {
     let mentions = |word| code(sql).any(|token| token.text.to_ascii_uppercase().contains(word));
     mentions("SESSION") && mentions("ALTER") && mentions("QUERY_TAG")
+}
+
+pub fn changes_grants(statement: &str) -> bool {
+    starts_with(statement, &["GRANT", "REVOKE"])
 }
 
 /// How many `COMMIT`s the text ends with.
@@ -209,6 +219,19 @@ mod tests {
             "FROBNICATE",
         ] {
             assert!(!is_atomic(sql), "{sql}");
+        }
+    }
+
+    #[test]
+    fn one_show_or_a_query_of_no_table_wakes_no_warehouse() {
+        for (sql, wakes) in [
+            ("SHOW USERS LIMIT 1 FROM 'A';", false),
+            ("SELECT CURRENT_ROLE() = 'FROM'", false),
+            ("SHOW TABLES; SHOW VIEWS", true),
+            ("SHOW TABLES ->> SELECT 1", true),
+            ("SELECT 1 FROM information_schema.tables", true),
+        ] {
+            assert_eq!(wakes_warehouse(sql), wakes, "{sql}");
         }
     }
 

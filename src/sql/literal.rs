@@ -23,6 +23,8 @@ pub enum LiteralError {
 pub struct Literal {
     kind: VariableType,
     sql: String,
+    /// As a result would show it. `None` is NULL.
+    plain: Option<String>,
 }
 
 impl Literal {
@@ -40,11 +42,22 @@ impl Literal {
             }
             (VariableType::Identifier, Some(text)) => QualifiedName::parse(text)?.to_sql(),
         };
-        Ok(Self { kind, sql })
+        let plain = match (kind, value) {
+            (_, None) => None,
+            (VariableType::Text, Some(text)) => Some(text.to_owned()),
+            (VariableType::Number, _) => Some(sql.clone()),
+            (VariableType::Boolean, _) => Some(sql.to_lowercase()),
+            (VariableType::Identifier, Some(text)) => Some(QualifiedName::parse(text)?.to_stored()),
+        };
+        Ok(Self { kind, sql, plain })
     }
 
     pub fn as_sql(&self) -> &str {
         &self.sql
+    }
+
+    pub(super) fn as_plain_text(&self) -> Option<&str> {
+        self.plain.as_deref()
     }
 
     pub(super) fn is_name(&self) -> bool {

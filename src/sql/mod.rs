@@ -9,13 +9,18 @@ mod kinds;
 mod lexer;
 mod literal;
 mod name;
+mod privilege;
+mod stored_marks;
 mod variables;
 
 pub use encoding::{DecodeError, decode};
 pub use kinds::{
-    closing_commits, has_code, is_atomic, is_script, may_set_query_tag, only_reads, removes_nothing,
+    changes_grants, closing_commits, has_code, is_atomic, is_script, may_set_query_tag, only_reads,
+    removes_nothing, wakes_warehouse,
 };
 pub use literal::{Literal, LiteralError, quote_text};
 pub(crate) use literal::{parse_boolean, parse_number};
 pub use name::{Name, NameError, QualifiedName};
-pub use variables::{VariableError, placeholders, render};
+pub use privilege::privilege_for;
+pub use stored_marks::stored_marks;
+pub use variables::{VariableError, fill, placeholders, render};

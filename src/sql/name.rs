@@ -124,6 +124,11 @@ impl QualifiedName {
         self.join(Name::to_plain_sql)
     }
 
+    /// As Snowflake stores its parts, with no quotes.
+    pub(super) fn to_stored(&self) -> String {
+        self.join(|name| name.0.clone())
+    }
+
     fn join(&self, spell: fn(&Name) -> String) -> String {
         self.0.iter().map(spell).collect::<Vec<_>>().join(".")
     }

@@ -25,6 +25,8 @@ pub enum VariableError {
     Joined { line: usize },
     #[error("the SQL uses <% {name} %>, which is not defined; add it to variables")]
     Undefined { name: String },
+    #[error("<% {name} %> is NULL, which equals no text; give it a value")]
+    Null { name: String },
     #[error("with its variables the SQL has more than {MAX_SQL_BYTES} bytes; split it up")]
     TooLong,
 }
@@ -64,6 +66,26 @@ pub fn render(sql: &str, values: &BTreeMap<&str, Literal>) -> Result<String, Var
     }
     rendered.push_str(&sql[copied..]);
     if rendered.len() > MAX_SQL_BYTES { Err(VariableError::TooLong) } else { Ok(rendered) }
+}
+
+/// Replaces each placeholder in a text that is no SQL, by its value without quotes.
+pub fn fill(text: &str, values: &BTreeMap<&str, Literal>) -> Result<String, VariableError> {
+    let (mut filled, mut rest) = (String::new(), text);
+    while let Some(start) = rest.find("<%") {
+        let line = text[..text.len() - rest.len() + start].split('\n').count();
+        let Placeholder { name, span } =
+            placeholder_at(rest, start).ok_or(VariableError::Malformed { line })?;
+        let literal =
+            values.get(name).ok_or_else(|| VariableError::Undefined { name: name.to_owned() })?;
+        let value =
+            literal.as_plain_text().ok_or_else(|| VariableError::Null { name: name.to_owned() })?;
+        filled.extend([&rest[..start], value]);
+        if filled.len() > MAX_SQL_BYTES {
+            return Err(VariableError::TooLong);
+        }
+        rest = &rest[span.end..];
+    }
+    Ok(filled + rest)
 }
 
 fn find(sql: &str) -> Result<Vec<Placeholder<'_>>, VariableError> {
@@ -133,6 +155,18 @@ mod tests {
         ] {
             assert_eq!(with(sql, Text, "a"), Err(error), "{sql}");
         }
+    }
+
+    #[test]
+    fn plain_text_is_filled_with_values_as_a_result_shows_them() {
+        let with =
+            |text, kind, value| fill(text, &[("v", Literal::new(kind, value).unwrap())].into());
+        assert_eq!(with("it's <% v %>_1", Text, Some("O'<% v %>")).unwrap(), "it's O'<% v %>_1");
+        assert_eq!(with("<%v%>.T", Identifier, Some("app.\"s\"")).unwrap(), "APP.s.T");
+        assert_eq!(with("<% v %>", VariableType::Boolean, Some("TRUE")).unwrap(), "true");
+        assert_eq!(with("<% v %>", Text, None), Err(VariableError::Null { name: "v".into() }));
+        assert_eq!(with("<% w %>", Text, None), Err(VariableError::Undefined { name: "w".into() }));
+        assert_eq!(with("<% v", Text, None), Err(VariableError::Malformed { line: 1 }));
     }
 
     #[test]

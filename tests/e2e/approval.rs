@@ -15,6 +15,17 @@ pub async fn approve(t: &Fixture, waiting: &Object) {
 }
 
 #[tokio::test]
+async fn a_query_that_acts_through_a_system_function_waits() {
+    let t = Fixture::new().await;
+    t.account("prod", harness::Credential::AccessToken, json!({"approval": "Destructive"})).await;
+
+    t.settle("acts", json!({"sql": "SELECT SYSTEM$CANCEL_ALL_QUERIES(1)"}), "AwaitingApproval")
+        .await;
+    t.run("reads", "SELECT SYSTEM$WAIT(0)").await;
+    assert_eq!(t.times_run("CANCEL_ALL"), 0);
+}
+
+#[tokio::test]
 async fn destructive_lets_through_only_what_is_known_to_remove_nothing() {
     let t = asking("Destructive").await;
     let harmless = "CREATE TABLE t (i INT); INSERT INTO t VALUES (1); SELECT 'DROP' -- ; DROP";

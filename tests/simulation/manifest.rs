@@ -43,9 +43,11 @@ pub fn manifest(script: &Script, index: usize) -> RemoteStatement {
             .then(|| DurationText(format_duration(STARTING_DEADLINE))),
         run_policy: shape.policy,
         schedule: shape.scheduled.then(|| "@every 45s".into()),
-        unless: shape
-            .unless
-            .then(|| Unless { sql: "SELECT done".into(), interval: Some("40s".into()) }),
+        unless: shape.unless.then(|| Unless {
+            sql: "SELECT done".into(),
+            interval: Some("40s".into()),
+            ..Unless::default()
+        }),
         retry: Some(Retry { limit: shape.retries, interval: Some("5s".into()) }),
         recovery: shape.recovery,
         on_delete: shape

@@ -163,8 +163,5 @@ impl Catalog {
 
 fn forbidden(kind: Kind, name: &[String]) -> SqlError {
     let keyword = kind.keyword().to_lowercase();
-    match name.last() {
-        Some(name) => SqlError::forbidden(format!("{keyword} '{name}'")),
-        None => SqlError::forbidden(keyword),
-    }
+    SqlError::forbidden(format!("{keyword} '{}'", name.last().map_or("", String::as_str)))
 }

@@ -28,8 +28,11 @@ impl Command<'_> {
 
     fn show_parameters(&mut self) -> Result<Output> {
         let pattern = self.pattern()?;
-        self.cursor.eat("IN SESSION");
-        let Parameters { autocommit, aborts_on_error, row_cap } = self.session.parameters;
+        let Parameters { autocommit, aborts_on_error, row_cap } =
+            match self.cursor.eat_any(&["IN SESSION", "IN USER"]) {
+                Some("IN USER") => Parameters::of_user(self.account, &self.session.caller.user),
+                _ => self.session.parameters,
+            };
         let all = [
             ["AUTOCOMMIT", &autocommit.to_string(), "true"],
             ["ROWS_PER_RESULTSET", &row_cap.to_string(), "0"],

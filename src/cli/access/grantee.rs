@@ -4,7 +4,11 @@ use super::{
     Keys, Step, TokenOptions, Trust, options::ANY_ADDRESS, provider, script::step, statement,
     text_list,
 };
-use crate::sql::{Name, quote_text};
+use crate::{
+    auth::{BLOCKED_ROLES, UNBLOCK_ROLES},
+    cli::shared::terminal,
+    sql::{Name, quote_text},
+};
 
 /// Every account has these, and none can be created.
 const SYSTEM_ROLES: [&str; 6] =
@@ -37,6 +41,16 @@ impl Grantee {
         sql.push(format!(
             "CREATE USER IF NOT EXISTS {user} TYPE = SERVICE DEFAULT_ROLE = {default}"
         ));
+        let mut steps: Vec<_> = sql.into_iter().map(step).collect();
+        steps.push(Step {
+            remark: "With secondary roles, each role would have the rights of all the others. The SQL API\n\
+                     needs AUTOCOMMIT, and a transaction that has failed should not keep its locks.",
+            sql: format!(
+                "ALTER USER {user} SET DEFAULT_SECONDARY_ROLES = ()\n  \
+                 AUTOCOMMIT = TRUE TRANSACTION_ABORT_ON_ERROR = TRUE"
+            ),
+        });
+        let mut sql = Vec::new();
         if let Some(login) = self.login_name.as_ref().filter(|login| login.to_uppercase() != user) {
             sql.push(format!("ALTER USER {user} SET LOGIN_NAME = {}", quote_text(login)));
         }
@@ -46,7 +60,8 @@ impl Grantee {
                 self.usable.iter().map(|object| format!("GRANT USAGE ON {object} TO ROLE {role}")),
             );
         }
-        sql.into_iter().map(step).collect()
+        steps.extend(sql.into_iter().map(step));
+        steps
     }
 
     pub fn key_pair(&self, public_key: &str) -> Step {
@@ -75,6 +90,11 @@ impl Grantee {
     }
 
     pub fn integration(&self, name: &Name, trust: &Trust) -> Step {
+        for role in self.roles().map(Name::as_str).filter(|role| BLOCKED_ROLES.contains(role)) {
+            terminal::note(&format!(
+                "warning: External OAuth blocks the role {role}. Use another, or run {UNBLOCK_ROLES}"
+            ));
+        }
         let mut properties = vec![
             ("TYPE", "EXTERNAL_OAUTH".to_owned()),
             ("ENABLED", "TRUE".to_owned()),

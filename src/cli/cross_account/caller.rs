@@ -40,7 +40,7 @@ pub fn parts(pattern: &Pattern, sign_in: &SignIn) -> Result<Vec<Part>> {
     let rule = pattern.in_schema(&pattern.name("_egress"));
     let egress = [
         ("MODE", "EGRESS".into()),
-        ("TYPE", "HOST_PORT".into()),
+        ("TYPE", if pattern.is_private_link() { "PRIVATE_HOST_PORT" } else { "HOST_PORT" }.into()),
         ("VALUE_LIST", text_list([host])),
     ];
     let sql = statement(&format!("CREATE OR REPLACE NETWORK RULE {rule}"), &egress);
@@ -196,7 +196,9 @@ fn function(
         ("SECRETS", format!("({})", aliases.join(", "))),
         ("COMMENT", comment),
     ];
+    let timeout = pattern.args.timeout.as_secs().to_string();
     let mut settings = settings(pattern, sign_in);
+    settings.insert("timeout", &timeout);
     settings.extend(
         secrets.iter().any(|(alias, _)| *alias == PASSPHRASE).then_some((PASSPHRASE, PASSPHRASE)),
     );

@@ -48,7 +48,8 @@ def exec_remote_sql(
 
 def submit(sql: str, warehouse: str | None, role: str) -> str:
     """Sends the statement once only: a second request could run it twice."""
-    body = {"statement": sql, "role": role}
+    # Snowflake kills a function that takes too long, and the statement would run on.
+    body = {"statement": sql, "role": role, "timeout": int(SETTINGS["timeout"])}
     if warehouse:
         body["warehouse"] = warehouse
     doubt = "the statement may have run; look in the target's query history"

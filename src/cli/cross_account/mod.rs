@@ -3,7 +3,7 @@
 mod caller;
 mod target;
 
-use std::path::PathBuf;
+use std::{path::PathBuf, time::Duration};
 
 use anyhow::{Context as _, Result};
 
@@ -16,7 +16,10 @@ use super::{
     },
 };
 use crate::{
-    api::{AccountRef, Context, KeyRef, RemoteAccount, RemoteStatement, RemoteStatementSpec, keys},
+    api::{
+        AccountRef, Context, KeyRef, RemoteAccount, RemoteStatement, RemoteStatementSpec, keys,
+        parse_duration,
+    },
     snowflake::Address,
     sql::{Name, QualifiedName, quote_text},
 };
@@ -71,6 +74,9 @@ pub struct Args {
     /// The function's name
     #[arg(long, value_name = "NAME", default_value = "exec_remote_sql", value_parser = Name::parse)]
     function: Name,
+    /// How long the target lets a statement run. It ends one that the function has stopped waiting for
+    #[arg(long, value_name = "DURATION", default_value = "5m", value_parser = timeout)]
+    timeout: Duration,
     #[command(flatten)]
     credential: Credential,
     #[command(flatten)]
@@ -106,6 +112,14 @@ struct Credential {
     /// A scope to ask for. Repeatable [default: AUDIENCE/.default with --tenant, else session:role:ROLE]
     #[arg(long = "scope", value_name = "SCOPE")]
     scopes: Vec<String>,
+}
+
+fn timeout(text: &str) -> Result<Duration, String> {
+    let timeout = parse_duration(text).map_err(|error| error.to_string())?;
+    if !(Duration::from_secs(1)..=Duration::from_hours(168)).contains(&timeout) {
+        return Err("it must be between 1s and 168h".to_owned());
+    }
+    Ok(timeout)
 }
 
 /// The arguments, with their defaults filled in.
@@ -204,6 +218,46 @@ impl Pattern {
         schema.unwrap_or_default() + &name.to_plain_sql()
     }
 
+    /// What the two accounts must allow before the manifests can turn Ready.
+    fn needs(&self) -> String {
+        let Args { caller, target, method, warehouse, schema, .. } = &self.args;
+        let for_the_method = match (method, &self.args.token.network_policy) {
+            (Method::Entra | Method::Google, _) => ", CREATE INTEGRATION",
+            (Method::Pat, None) => ", CREATE NETWORK POLICY",
+            (Method::Pat | Method::KeyPair, _) => "",
+        };
+        let mut on_target = vec![format!("CREATE ROLE, CREATE USER{for_the_method} ON ACCOUNT")];
+        if let (Method::Pat, Some(policy)) = (method, &self.args.token.network_policy) {
+            on_target.push(format!("USAGE ON NETWORK POLICY {}", policy.to_plain_sql()));
+        }
+        on_target.push(match warehouse {
+            Some(name) => format!("USAGE ON WAREHOUSE {}, WITH GRANT OPTION", name.to_plain_sql()),
+            None => "USAGE on its default warehouse".to_owned(),
+        });
+        let schema = match schema {
+            Some(name) => format!("ON SCHEMA {}", name.to_plain_sql()),
+            None => "on its default schema".to_owned(),
+        };
+        let mut needs = format!(
+            "The role of RemoteAccount {} needs:\n  {}\n\
+             The role of RemoteAccount {} needs:\n  CREATE INTEGRATION ON ACCOUNT\n  \
+             CREATE NETWORK RULE, CREATE SECRET, CREATE FUNCTION {schema}\n\
+             The caller needs external access, which trial accounts lack.",
+            target.name,
+            on_target.join("\n  "),
+            caller.name,
+        );
+        if self.is_private_link() {
+            needs += "\nIt also needs a private endpoint for the target, from \
+                      SYSTEM$PROVISION_PRIVATELINK_ENDPOINT.";
+        }
+        needs
+    }
+
+    fn is_private_link(&self) -> bool {
+        self.address.url().host_str().is_some_and(|host| host.contains(".privatelink."))
+    }
+
     fn introduction(&self) -> String {
         let KeyRef { name, key } = &self.secret;
         let create = if self.args.method == Method::Pat {
@@ -217,8 +271,10 @@ impl Pattern {
                  kubectl create secret generic {name} --from-file={key}=FILE"
             )
         };
+        let needs = self.needs();
         format!(
             "Lets account {} run SQL on {}. Written by `kubectl remotesql cross-account`.\n\n\
+             {needs}\n\n\
              {create}\n  kubectl label secret {name} {}={} --overwrite\n\n\
              When every statement is Ready, try it in the caller:\n  SELECT {}({}, NULL, NULL);",
             self.args.caller.name,

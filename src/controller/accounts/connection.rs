@@ -10,11 +10,11 @@ use crate::{
     api::{KeyRef, Reason, RemoteAccountSpec, State, keys},
     auth::{self, Credential, Secrets, Setup},
     controller::sources::{SourceError, SourceKind, SourceMeta, Sources},
-    plan::{
-        account::CheckResult,
-        account::spec::{Destinations, Settings},
+    plan::account::{
+        CheckAnswer, CheckResult,
+        spec::{Destinations, Settings},
     },
-    snowflake::{self, Context, Fault, FaultKind, history::History, ledger::Ledger},
+    snowflake::{self, Fault, FaultKind, history::History, ledger::Ledger},
 };
 
 const CHECK_DEADLINE: Duration = Duration::from_secs(20);
@@ -114,25 +114,37 @@ fn http_client(roots: Option<&[u8]>) -> Result<reqwest::Client, State> {
 
 impl Connection {
     pub fn clients(&self, settings: Option<&Settings>) -> Arc<AccountClients> {
+        let client =
+            self.client.with_default_role(settings.and_then(|it| it.context.role.as_deref()));
         let ledger = settings.and_then(|settings| {
             let (table, scope) = settings.ledger.clone()?;
-            Some(Ledger::new(self.client.clone(), table, scope, settings.context.clone()))
+            Some(Ledger::new(client.clone(), table, scope, settings.ledger_context().clone()))
         });
-        let history = History::new(self.client.clone());
-        Arc::new(AccountClients { client: self.client.clone(), history, ledger })
+        let history = History::new(client.clone())
+            .run_in(settings.and_then(|it| it.operator_context.clone()));
+        Arc::new(AccountClients { client, history, ledger })
     }
 
-    /// Asks who is signed in. If a token that used to work is refused, it asks again with a new one.
-    pub async fn check(self: Arc<Self>, context: Context) -> CheckResult {
-        let attempts = async {
-            let first = self.client.who_am_i(&context).await;
-            let again = matches!(&first, Err(Fault { kind: FaultKind::SignIn(_), .. }))
-                && self.credential.retry_at(context.role.as_deref()).is_none();
-            if again { self.client.who_am_i(&context).await } else { first }
-        };
-        match timeout(CHECK_DEADLINE, attempts).await {
-            Ok(answer) => CheckResult::of_check(&context, answer),
+    pub async fn check(self: Arc<Self>, settings: Settings) -> CheckResult {
+        match timeout(CHECK_DEADLINE, self.ask(&settings)).await {
+            Ok(answer) => CheckResult::of_check(&settings, answer),
             Err(_) => CheckResult::unanswered(&self.url, CHECK_DEADLINE),
         }
+    }
+
+    /// If a token that used to work is refused, it asks again with a new one.
+    async fn ask(&self, settings: &Settings) -> Result<CheckAnswer, Fault> {
+        let context = &settings.context;
+        let client = self.client.with_default_role(context.role.as_deref());
+        let first = client.who_am_i(context).await;
+        let again = matches!(&first, Err(Fault { kind: FaultKind::SignIn(_), .. }))
+            && self.credential.retry_at(context.role.as_deref()).is_none();
+        let (identity, resolved) = if again { client.who_am_i(context).await? } else { first? };
+        let operator_warehouse = match &settings.operator_context {
+            Some(context) => client.who_am_i(context).await?.1.warehouse,
+            None => None,
+        };
+        let inherited = client.inherited_settings(context).await?;
+        Ok(CheckAnswer { identity, resolved, operator_warehouse, inherited })
     }
 }

@@ -266,8 +266,7 @@ impl Worker {
             Ok(_) if self.suspended() => self.conclude(CheckResult::suspended()),
             // A check under way goes on: starting it again could cost another refused sign-in.
             Ok(settings) => {
-                self.check
-                    .get_or_insert_with(|| connection.check(settings.context.clone()).boxed());
+                self.check.get_or_insert_with(|| connection.check(settings.clone()).boxed());
             }
         }
     }

@@ -1,8 +1,9 @@
 //! Calls to an account. Each runs in a task of its own, and its reply wakes the statement.
 
 use std::{
-    collections::HashMap,
+    collections::{BTreeMap, HashMap},
     sync::{Arc, Weak},
+    time::Duration,
 };
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;
@@ -23,7 +24,7 @@ use crate::{
     api::ObjectKey,
     controller::accounts::{Account, AccountClients},
     plan::{Call, PollResult, Reply, ResultCollector, ResultRequest, Uptime, is_true},
-    snowflake::{Fault, FaultKind, Polled, Submitted, ledger::Ledger},
+    snowflake::{Client, Context, Fault, FaultKind, Polled, Submitted, ledger::Ledger},
 };
 
 /// An `unless` query takes no seat. Without this limit, a restart would send them all at once.
@@ -164,18 +165,12 @@ impl CallTask {
             Call::SearchHistory { run_id, age, context } => Reply::SearchHistory(
                 async { self.clients()?.history.find(&run_id, age, &context).await }.await,
             ),
-            Call::EvaluateUnless { sql, context, timeout } => {
+            Call::EvaluateUnless { sql, cells, context, timeout } => {
                 let limit = self.statements.unless_limits.of(&self.account);
                 let _admitted = limit.acquire().await;
-                let rows = async {
-                    self.clients()?
-                        .client
-                        .query(&sql, Vec::new(), &context, timeout, UNLESS_ROWS)
-                        .await
-                };
                 let holds =
-                    |row: &Vec<Option<String>>| is_true(row.first().and_then(Option::as_deref));
-                Reply::EvaluateUnless(rows.await.map(|it| it.rows.iter().any(holds)))
+                    async { holds(&self.clients()?.client, &sql, &cells, &context, timeout).await };
+                Reply::EvaluateUnless(holds.await)
             }
             Call::AppendLedger(entry) => {
                 Reply::AppendLedger(async { self.ledger()?.append(entry).await }.await)
@@ -226,6 +221,20 @@ impl CallTask {
             passing(format!("the ledger of RemoteAccount {} is not valid", self.account))
         })
     }
+}
+
+async fn holds(
+    client: &Client,
+    sql: &str,
+    cells: &BTreeMap<String, String>,
+    context: &Context,
+    timeout: Duration,
+) -> Result<bool, Fault> {
+    if !cells.is_empty() {
+        return client.has_row(sql, cells, context, timeout).await;
+    }
+    let found = client.query(sql, Vec::new(), context, timeout, UNLESS_ROWS).await?;
+    Ok(found.rows.iter().any(|row| is_true(row.first().and_then(Option::as_deref))))
 }
 
 async fn cancel_unconfirmed(clients: &AccountClients, handle: &str, role: Option<&str>) {

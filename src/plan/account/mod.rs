@@ -6,15 +6,16 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use self::spec::address;
+use self::spec::{Settings, address};
 use super::{Content, spec::settings::SessionSettings, time::back_off};
 use crate::{
     api::{
-        CredentialStatus, Health, Identity, Reason, RemoteAccountSpec, RemoteAccountStatus, State,
-        format_duration,
+        CredentialStatus, Health, Identity, Reason, RemoteAccountSpec, RemoteAccountStatus,
+        SessionStatus, State, format_duration,
     },
     auth,
-    snowflake::{Context, Fault, FaultKind},
+    snowflake::{Context, Fault, FaultKind, InheritedSettings},
+    sql::Name,
 };
 
 const FIRST_PAUSE: Duration = Duration::from_secs(1);
@@ -43,19 +44,31 @@ impl AccountView {
     }
 }
 
+/// What the account answered to a check's queries.
+#[derive(Clone, Debug, Default)]
+pub struct CheckAnswer {
+    pub identity: Identity,
+    /// Which names of `defaults` resolved.
+    pub resolved: Context,
+    /// The warehouse of a session that asks for `operatorWarehouse`, if that is set.
+    pub operator_warehouse: Option<String>,
+    pub inherited: InheritedSettings,
+}
+
 /// What one look at an account found.
 #[derive(Clone, Debug, PartialEq)]
 pub struct CheckResult {
     pub state: State,
     /// From this look alone, so that a restarted operator arrives at the same status.
     pub identity: Option<Identity>,
+    session: Option<SessionStatus>,
     /// How long the account asked to be left alone.
     retry_after: Duration,
 }
 
 impl From<State> for CheckResult {
     fn from(state: State) -> Self {
-        Self { state, identity: None, retry_after: Duration::ZERO }
+        Self { state, identity: None, session: None, retry_after: Duration::ZERO }
     }
 }
 
@@ -75,27 +88,20 @@ impl CheckResult {
         Reason::Unreachable.because(message).into()
     }
 
-    /// Judges the answer to a check that asked for the context `wanted`.
-    pub fn of_check(wanted: &Context, answer: Result<(Identity, Context), Fault>) -> Self {
-        let (identity, resolved) = match answer {
+    pub fn of_check(settings: &Settings, answer: Result<CheckAnswer, Fault>) -> Self {
+        let answer = match answer {
             Ok(answer) => answer,
             Err(fault) => {
                 let retry_after = fault.retry_after.unwrap_or_default();
                 return Self { retry_after, ..state_of(&fault).into() };
             }
         };
-        let Identity { user, role, account, .. } = &identity;
-        let unresolved = unresolved(wanted, &resolved);
-        let state = if unresolved.is_empty() {
-            Reason::Authenticated.because(format!("signed in to {account} as {user}, role {role}"))
-        } else {
-            Reason::ContextNotFound.because(format!(
-                "role {role} finds no {}; correct the name in spec.defaults (only double quotes \
-                 keep its case), or grant the role USAGE on it",
-                unresolved.join(" and no ")
-            ))
+        let state = state_after(settings, &answer);
+        let session = SessionStatus {
+            warehouse: answer.resolved.warehouse,
+            secondary_roles: answer.inherited.secondary_roles,
         };
-        Self { identity: Some(identity), ..state.into() }
+        Self { identity: Some(answer.identity), session: Some(session), ..state.into() }
     }
 
     /// What needs a person comes first, then suspension, and only then what may pass.
@@ -156,11 +162,43 @@ impl CheckResult {
             url,
             identity: self.identity.clone(),
             last_account,
+            session: self.session.clone(),
             credential: credential.or_else(|| spec.map(method_alone)),
             ..RemoteAccountStatus::default()
         };
         described(&self.state, found)
     }
+}
+
+fn state_after(settings: &Settings, answer: &CheckAnswer) -> State {
+    let Identity { user, role, account, .. } = &answer.identity;
+    let in_sql = |name: &str| Name::from_stored(name).to_plain_sql();
+    let unresolved = unresolved(&settings.context, &answer.resolved);
+    if !unresolved.is_empty() {
+        return Reason::ContextNotFound.because(format!(
+            "role {role} finds no {}; correct the name in spec.defaults (only double quotes keep \
+             its case), or run GRANT USAGE on it",
+            unresolved.join(" and no "),
+        ));
+    }
+    if let Some(wanted) = settings.operator_context.as_ref().and_then(|it| it.warehouse.as_ref())
+        && answer.operator_warehouse.as_ref() != Some(wanted)
+    {
+        return Reason::ContextNotFound.because(format!(
+            "role {role} finds no warehouse {wanted}; correct spec.operatorWarehouse, or run \
+             GRANT USAGE ON WAREHOUSE {} TO ROLE {}",
+            in_sql(wanted),
+            in_sql(role),
+        ));
+    }
+    if answer.inherited.rolls_back {
+        return Reason::AutocommitOff.because(format!(
+            "the sessions of {user} have AUTOCOMMIT = FALSE, so changes would be rolled back after \
+             their success; run ALTER USER {} SET AUTOCOMMIT = TRUE",
+            in_sql(user),
+        ));
+    }
+    Reason::Authenticated.because(format!("signed in to {account} as {user}, role {role}"))
 }
 
 /// Snowflake's own text is left out where it may differ between attempts, as each would be a write.
@@ -211,7 +249,14 @@ mod tests {
 
     fn checked(wanted: &Context, resolved: Context) -> CheckResult {
         let identity = Identity { role: "R".into(), ..Identity::default() };
-        CheckResult::of_check(wanted, Ok((identity, resolved)))
+        let settings = Settings {
+            context: wanted.clone(),
+            ..Settings::of(&RemoteAccountSpec::default()).unwrap()
+        };
+        CheckResult::of_check(
+            &settings,
+            Ok(CheckAnswer { identity, resolved, ..CheckAnswer::default() }),
+        )
     }
 
     fn ready() -> CheckResult {

@@ -77,6 +77,8 @@ pub fn same_sign_in(a: &RemoteAccountSpec, b: &RemoteAccountSpec) -> bool {
 pub struct Settings {
     /// The names in `defaults`, as Snowflake stores them.
     pub context: Context,
+    /// The same with `operatorWarehouse` as its warehouse, if that is set.
+    pub operator_context: Option<Context>,
     /// The ledger's table, in full, and its scope.
     pub ledger: Option<(QualifiedName, String)>,
     pub interval: Duration,
@@ -96,13 +98,25 @@ impl Settings {
                 |error| invalid(&format!("sharedWith[{index}].namespaceSelector"), error),
             )?;
         }
+        let operator_context = match &spec.operator_warehouse {
+            Some(name) => {
+                let name =
+                    Name::parse(name).map_err(|error| invalid("operatorWarehouse", error))?;
+                Some(Context { warehouse: Some(name.as_str().to_owned()), ..context.clone() })
+            }
+            None => None,
+        };
         let ledger = match &spec.ledger {
             Some(ledger) => Some((full_name(&ledger.table, defaults)?, ledger.scope.clone())),
             None => None,
         };
         let interval =
             duration("spec.interval", spec.interval.as_ref())?.unwrap_or(DEFAULT_INTERVAL);
-        Ok(Self { context, ledger, interval })
+        Ok(Self { context, operator_context, ledger, interval })
+    }
+
+    pub fn ledger_context(&self) -> &Context {
+        self.operator_context.as_ref().unwrap_or(&self.context)
     }
 }
 
@@ -162,6 +176,7 @@ mod tests {
             (json!({"defaults": {"timeout": "168h1s"}}), "defaults.timeout"),
             (json!({"defaults": {"timeout": "0s"}}), "defaults.timeout"),
             (json!({"interval": "soon"}), "interval"),
+            (json!({"operatorWarehouse": "x-small"}), "operatorWarehouse"),
             (json!({"allowedRoles": ["a", "\"b"]}), "allowedRoles[1]"),
             (json!({"sharedWith": [{"roles": ["a;b"]}]}), "sharedWith[0].roles[0]"),
             (

@@ -23,6 +23,8 @@ pub struct Content {
     pub sql: String,
     pub(in crate::plan) bindings: Vec<Binding>,
     pub(in crate::plan) unless_sql: Option<String>,
+    /// `unless.where`, with its variables filled in.
+    pub(in crate::plan) unless_cells: BTreeMap<String, String>,
     pub(in crate::plan) on_delete_sql: Option<String>,
     /// Stands for `onDelete` with its variables filled in.
     pub(in crate::plan) on_delete_hash: Option<String>,
@@ -60,6 +62,7 @@ impl Content {
             sql: render("sql", text)?,
             bindings,
             unless_sql: spec.unless.as_ref().map(|it| render("unless.sql", &it.sql)).transpose()?,
+            unless_cells: unless_cells(spec, &literals)?,
             on_delete_sql: (spec.on_delete.as_ref())
                 .map(|it| render("onDelete.sql", &it.sql))
                 .transpose()?,
@@ -154,6 +157,20 @@ fn render(
     Ok(rendered)
 }
 
+fn unless_cells(
+    spec: &RemoteStatementSpec,
+    literals: &BTreeMap<&str, Literal>,
+) -> Result<BTreeMap<String, String>, State> {
+    let mut cells = spec.unless.as_ref().map(|it| it.where_cells.clone()).unwrap_or_default();
+    if !spec.variables.is_empty() {
+        for (column, text) in &mut cells {
+            *text = sql::fill(text, literals)
+                .map_err(|error| invalid(format_args!("unless.where.{column}"), error))?;
+        }
+    }
+    Ok(cells)
+}
+
 /// What goes into a digest, in order. A Secret's value is here only as its slow hash.
 #[derive(Clone, Default)]
 struct Fields(Vec<Field>);
@@ -216,7 +233,10 @@ impl<'a> Compiler<'a> {
     fn bindings(&mut self, spec: &'a RemoteStatementSpec) -> Result<Vec<Binding>, State> {
         let bindings = spec.bindings.iter().enumerate().map(|(index, binding)| {
             self.fields.text("binding").text(binding.kind.stored_text());
-            Binding::new(binding.kind, self.value(&binding.value)?)
+            let is_cell =
+                binding.value.value_from.as_ref().is_some_and(|it| it.statement_ref.is_some());
+            let bind = if is_cell { Binding::of_cell } else { Binding::new };
+            bind(binding.kind, self.value(&binding.value)?)
                 .map_err(|error| invalid(format_args!("bindings[{index}]"), error))
         });
         bindings.collect()

@@ -17,6 +17,7 @@
 //! A stage that remembers something is a type with private fields, and only [`Planner`] holds them
 //! all. It hands each stage those below it and no other, so a call upwards does not compile.
 
+mod cure;
 mod delete;
 mod delivery;
 mod draft;

@@ -1,7 +1,7 @@
 //! The state of a statement that has nothing to do.
 
 use super::{
-    Planner, delivery,
+    Planner, cure, delivery,
     draft::Draft,
     flow::{Flow, Stop},
     gate,
@@ -79,7 +79,7 @@ fn applied_state(draft: &Draft, content: &Content) -> Option<State> {
 }
 
 fn failure(draft: &Draft, run: &Run) -> State {
-    let error = error_of(run);
+    let error = cure::after(error_of(run), &draft.facts, run);
     let again = format!("set the annotation {} to a new value", keys::RUN_NOW);
     if trigger::has_retries_left(draft.facts.spec, run) {
         let message = format!("Retry {} is to come, after {error}", run.retries + 1);

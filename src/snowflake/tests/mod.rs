@@ -3,6 +3,7 @@
 mod history;
 mod ledger;
 mod poll;
+mod query;
 mod results;
 mod submit;
 

@@ -8,11 +8,16 @@ use sandbox::{Options, Provider, Sandbox, Secret};
 
 use crate::{
     foreign_parser,
+    least_privilege::readme_sql,
     plugin::{apply, folder},
 };
 
 const FUNCTION: &str = "APP.PUBLIC.EXEC_REMOTE_SQL";
 const WHO_AM_I: &str = "SELECT CURRENT_USER() AS u, CURRENT_ROLE() AS r, CURRENT_ACCOUNT() AS a";
+const DEPLOYER: &str = "CREATE ROLE deployer; CREATE USER deployer TYPE = SERVICE_AGENT;
+    GRANT ROLE deployer TO USER deployer; GRANT USAGE ON WAREHOUSE compute_wh TO ROLE deployer;
+    GRANT USAGE ON DATABASE app TO ROLE deployer; GRANT USAGE ON SCHEMA app.public TO ROLE deployer;
+    ALTER USER deployer ADD PAT deploy";
 
 /// An account with a warehouse and a database, that knows no one but its administrator.
 pub async fn empty_account(account: &str, locator: &str) -> Sandbox {
@@ -37,18 +42,21 @@ struct Pair {
 }
 
 impl Pair {
-    /// With an administrator's RemoteAccount for each.
+    /// With a RemoteAccount for each, whose role has what the example's README grants.
     async fn new(caller: &str, target: &str) -> Self {
         let (a, b) =
             tokio::join!(empty_account("acme-a", "AA11111"), empty_account("acme-b", "BB22222"));
         let t = Fixture::setup().sandbox(a).allow(&b).start().await;
-        for (name, sandbox) in [(caller, &t.sandbox), (target, &b)] {
-            let admin = format!("{name}-admin");
-            t.secret(&admin, Some("credential"), &[("token", &sandbox.credentials().admin_token)])
+        let [on_target, on_caller] = readme_sql("cross-account").try_into().unwrap();
+        for (name, sandbox, grants) in [(caller, &t.sandbox, on_caller), (target, &b, on_target)] {
+            let minted = sandbox.sql(DEPLOYER).await.unwrap();
+            sandbox.sql(&grants).await.unwrap();
+            let secret = format!("{name}-deployer");
+            t.secret(&secret, Some("credential"), &[("token", minted[0][1].as_ref().unwrap())])
                 .await;
             let patch = json!({
-                "auth": {"programmaticAccessToken": {"tokenRef": {"name": admin}}},
-                "defaults": {"role": "ACCOUNTADMIN"},
+                "auth": {"programmaticAccessToken": {"tokenRef": {"name": secret}}},
+                "defaults": {"role": "DEPLOYER"},
             });
             t.account_at(sandbox, name, Credential::AccessToken, patch).await;
         }
@@ -183,7 +191,9 @@ async fn a_google_service_account_reaches_b() {
 async fn a_token_that_b_mints_reaches_b_once_its_secret_opts_in() {
     let pair = Pair::new("a", "b").await;
 
-    pair.apply(&["--method", "pat"]).await;
+    pair.b.sql("GRANT CREATE NETWORK POLICY ON ACCOUNT TO ROLE deployer").await.unwrap();
+    let manifests = pair.apply(&["--method", "pat"]).await;
+    assert!(manifests.contains("CREATE USER, CREATE NETWORK POLICY ON ACCOUNT"), "{manifests}");
     pair.t.wait_for("a-to-b-token", "Succeeded").await;
     pair.t.kubectl(&["label", "secret", "a-to-b", "remotesql.dev/use=value", "--overwrite"]).await;
     pair.ready("a-to-b").await;
@@ -206,4 +216,28 @@ async fn an_encrypted_key_pair_reaches_b() {
     pair.apply(&["--method", "key-pair", "--passphrase-key", "phrase"]).await;
     pair.ready("a-to-b").await;
     pair.assert_signs_in_to_b().await;
+}
+
+#[tokio::test]
+async fn a_private_link_gets_a_private_network_rule() {
+    let pair = Pair::new("a", "b").await;
+    pair.t.secret("a-to-b", Some("value"), &[("key", &pair.b.credentials().private_key)]).await;
+
+    pair.apply(&["--method", "key-pair", "--target-account", "acme-b.privatelink"]).await;
+
+    pair.ready("a-to-b").await;
+    let reachable = pair.t.sandbox.function(FUNCTION).unwrap().allowed_hosts;
+    assert_eq!(reachable, ["acme-b.privatelink.snowflakecomputing.com:443"]);
+}
+
+#[tokio::test]
+async fn the_target_ends_a_statement_at_the_timeout() {
+    let pair = Pair::new("a", "b").await;
+    pair.t.secret("a-to-b", Some("value"), &[("key", &pair.b.credentials().private_key)]).await;
+    pair.apply(&["--method", "key-pair", "--timeout", "1s"]).await;
+    pair.t.wait_for("a-to-b-function", "Succeeded").await;
+
+    let called = pair.try_call(json!(["SELECT SYSTEM$WAIT(600)", null, null])).await;
+
+    called.assert_fails_with("000630");
 }

@@ -5,7 +5,7 @@ use harness::{Credential, Fixture, Ran, json};
 use sandbox::{Call, Effect, Fault, History};
 
 /// sqlglot only splits these into tokens. It must understand every other statement.
-const UNKNOWN_TO_SQLGLOT: [&str; 14] = [
+const UNKNOWN_TO_SQLGLOT: [&str; 15] = [
     "ALTER NETWORK POLICY",
     "ALTER SECRET",
     "ALTER SECURITY INTEGRATION",
@@ -20,6 +20,7 @@ const UNKNOWN_TO_SQLGLOT: [&str; 14] = [
     "CREATE SECURITY INTEGRATION",
     "CREATE USER",
     "GRANT ROLE",
+    "SHOW PARAMETERS",
 ];
 
 async fn parse(texts: &[impl AsRef<str>]) -> Ran {

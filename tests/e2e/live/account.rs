@@ -14,7 +14,8 @@ use remotesql::{
     api::{Auth, Column, Reason, State},
     auth::{Credential, Secrets, ServiceAccounts, Setup, secret_refs},
     snowflake::{
-        Address, Binding, Client, Context, FaultKind, Polled, Request, RowSink, Submitted, Tag,
+        Address, Bearer, Binding, Client, Context, FaultKind, Polled, Refusal, Request, RowSink,
+        Submitted, Tag, Tokens,
         history::{History, Verdict},
         http_client, poll_delay,
     },
@@ -34,6 +35,8 @@ const PATIENCE: Duration = Duration::from_mins(2);
 pub struct Account {
     pub client: Client,
     pub context: Context,
+    /// With `OAUTH_TOKEN`: a client that presents it, and the one role that it has.
+    pub oauth: Option<(Client, String)>,
     history: History,
 }
 
@@ -50,7 +53,15 @@ impl Account {
             schema: Some(schema),
         };
         let client = sign_in(settings).await?;
-        let account = Self { history: History::new(client.clone()), client, context };
+        let oauth = match settings.get("OAUTH_TOKEN") {
+            Some(token) => {
+                let (http, address) = connect(settings)?;
+                let token = Arc::new(OAuthToken(token.trim().to_owned()));
+                Some(Client::new(http, address, None, token)).zip(name("OAUTH_ROLE")?)
+            }
+            None => None,
+        };
+        let account = Self { history: History::new(client.clone()), client, context, oauth };
         account.query(&create).await.context("cannot make a scratch schema")?;
         Ok(account)
     }
@@ -101,11 +112,17 @@ impl Account {
     pub async fn end(&self, handle: &str) -> Result<Polled> {
         let started = Instant::now();
         loop {
-            match self.client.poll(handle, self.context.role.as_deref(), NoRows).await.0? {
-                Polled::Running => pause(started).await?,
-                end => return Ok(end),
+            match self.client.poll(handle, self.context.role.as_deref(), NoRows).await.0 {
+                Ok(Polled::Running) => pause(started).await?,
+                Err(fault) if fault.kind == FaultKind::Passing => pause(started).await?,
+                end => return Ok(end?),
             }
         }
+    }
+
+    /// Sends SQL as a run, and waits for its end.
+    pub async fn run(&self, sql: &str) -> Result<Polled> {
+        self.end(&self.send(&self.request(sql)).await?).await
     }
 
     pub async fn cancel(&self, handle: &str) -> Result<bool> {
@@ -147,6 +164,13 @@ fn required<'a>(settings: &'a Settings, key: &str) -> Result<&'a String> {
         .with_context(|| format!("set {PREFIX}{key}; docs/sandbox.md lists the variables"))
 }
 
+fn connect(settings: &Settings) -> Result<(reqwest::Client, Address)> {
+    let address =
+        Address::new(required(settings, "ACCOUNT")?, settings.get("URL").map(String::as_str))?;
+    let http = http_client(settings.get("CA").map(String::as_bytes))?;
+    Ok((http, address))
+}
+
 async fn sign_in(settings: &Settings) -> Result<Client> {
     let at =
         |key: &str| settings.contains_key(key).then(|| json!({"name": "environment", "key": key}));
@@ -162,9 +186,7 @@ async fn sign_in(settings: &Settings) -> Result<Client> {
     for key in secret_refs(&auth) {
         secrets.insert(key.clone(), settings[&key.key].clone().into_bytes());
     }
-    let address =
-        Address::new(required(settings, "ACCOUNT")?, settings.get("URL").map(String::as_str))?;
-    let http = http_client(settings.get("CA").map(String::as_bytes))?;
+    let (http, address) = connect(settings)?;
     let setup = Setup {
         auth: &auth,
         address: &address,
@@ -177,6 +199,22 @@ async fn sign_in(settings: &Settings) -> Result<Client> {
     Ok(Client::new(http, address, None, credential))
 }
 
+struct OAuthToken(String);
+
+impl Tokens for OAuthToken {
+    fn bearer<'a>(&'a self, _: Option<&'a str>) -> BoxFuture<'a, Result<Bearer, State>> {
+        Box::pin(async {
+            Ok(Bearer { kind: "OAUTH", token: self.0.as_str().into(), ..Bearer::default() })
+        })
+    }
+
+    fn refused(&self, _: &Bearer, _: Option<&str>, refusal: &Refusal) -> State {
+        Reason::AuthenticationFailed.because(format!("refused with the code {:?}", refusal.code))
+    }
+
+    fn accepted(&self, _: &Bearer) {}
+}
+
 struct NoCluster;
 
 impl ServiceAccounts for NoCluster {
@@ -185,7 +223,7 @@ impl ServiceAccounts for NoCluster {
     }
 }
 
-struct NoRows;
+pub struct NoRows;
 
 impl RowSink for NoRows {
     fn columns(&mut self, _: Vec<Column>, _: u64) -> ControlFlow<()> {

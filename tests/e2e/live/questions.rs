@@ -21,7 +21,9 @@ use super::account::Account;
 const RECOVERY_DELAY: Duration = Duration::from_secs(30);
 const SLOW: &str = "SELECT SYSTEM$WAIT(100)";
 
-pub fn all(account: &Account) -> Vec<(&'static str, LocalBoxFuture<'_, Result<String>>)> {
+pub type Question<'a> = (&'static str, LocalBoxFuture<'a, Result<String>>);
+
+pub fn all(account: &Account) -> Vec<Question<'_>> {
     vec![
         ("Is a wrong warehouse left unset in silence?", wrong_context(account).boxed_local()),
         (
@@ -79,9 +81,9 @@ async fn wrong_context(account: &Account) -> Result<String> {
         warehouse: Some("REMOTESQL_NO_SUCH_WAREHOUSE".into()),
         ..account.context.clone()
     };
-    let (identity, resolved) = account.client.who_am_i(&asked).await?;
+    let (_, resolved) = account.client.who_am_i(&asked).await?;
     ensure!(resolved == Context { warehouse: None, ..asked }, "the context is {resolved:?}");
-    Ok(format!("Yes, for user {} in {}.", identity.user, identity.region))
+    Ok("Yes.".into())
 }
 
 /// The operator relies on no answer here: the history is its guard.

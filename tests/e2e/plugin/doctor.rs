@@ -63,3 +63,49 @@ async fn a_status_about_an_older_spec_shows_that_the_operator_is_away() {
     let fault = first_fault(&t, "prod").await;
     assert!(fault.starts_with("Operator has not reported on generation 2"), "{fault}");
 }
+
+/// Each warning about `prod`, on one line.
+async fn warnings(t: &Fixture) -> Vec<String> {
+    let report = t.plugin(&["doctor", "prod"]).await;
+    let one_line = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
+    report
+        .trim_end()
+        .trim_end_matches("prod is Ready.")
+        .split("\nwarn ")
+        .skip(1)
+        .map(one_line)
+        .collect()
+}
+
+#[tokio::test]
+async fn what_is_unsafe_or_costly_is_a_warning_until_it_is_cured() {
+    let t = Fixture::new().await;
+    t.by_hand("ALTER USER svc UNSET DEFAULT_SECONDARY_ROLES").await;
+    t.account("prod", Credential::KeyPair, json!({"defaults": {"warehouse": null}})).await;
+    let costly = "SELECT COUNT(*) FROM information_schema.tables";
+    for (name, mut spec) in [
+        ("migration", json!({"runPolicy": "Once", "unless": {"sql": costly}})),
+        ("awake", json!({"unless": {"sql": costly}})),
+        ("daily", json!({"unless": {"sql": costly, "interval": "24h"}})),
+        ("show", json!({"unless": {"sql": "SHOW TABLES"}})),
+        ("elsewhere", json!({"accountRef": {"name": "other"}, "runPolicy": "Once"})),
+    ] {
+        spec["sql"] = "SELECT 1".into();
+        t.statement(name, spec).await;
+    }
+
+    let found = warnings(&t).await;
+    let cure = "ALTER USER SVC SET DEFAULT_SECONDARY_ROLES = ();";
+    let expected =
+        [cure, "spec.operatorWarehouse", "Once: migration Set spec.ledger", "awake in: awake Make"];
+    assert_eq!(found.len(), expected.len(), "{found:#?}");
+    for (warning, words) in found.iter().zip(expected) {
+        assert!(warning.contains(words), "{warning}");
+    }
+
+    t.by_hand(cure).await;
+    t.delete("awake").await;
+    let spec = json!({"operatorWarehouse": "COMPUTE_WH", "ledger": {"table": "LEDGER"}});
+    t.patch("racct/prod", json!({"spec": spec})).await;
+    assert_eq!(warnings(&t).await, [""; 0]);
+}

@@ -6,6 +6,7 @@ use harness::{Fixture, Value, json, root};
 use sandbox::Provider;
 
 use super::trust_cluster;
+use crate::cross_account::empty_account;
 
 const EXAMPLES: [&str; 6] = ["workload-identity", "entra", "okta", "token", "key-pair", "google"];
 const ACCOUNT_URL: &str = "https://acme-prod.snowflakecomputing.com";
@@ -14,16 +15,16 @@ fn read(example: &str, file: &str) -> String {
     fs::read_to_string(root().join(format!("examples/sign-in-{example}/{file}"))).unwrap()
 }
 
-/// Runs an example's SQL with its blanks filled in, in place of the sandbox's own set-up.
+async fn on_an_empty_account() -> Fixture {
+    Fixture::setup().sandbox(empty_account("acme-prod", "XY12345").await).start().await
+}
+
+/// Runs an example's SQL with its blanks filled in.
 async fn administer(
     t: &Fixture,
     example: &str,
     blanks: &[(&str, &str)],
 ) -> Vec<Vec<Option<String>>> {
-    let integrations =
-        ["provider", "entra", "google"].map(|name| format!("DROP SECURITY INTEGRATION {name}"));
-    let users = ["svc", "entra_app", "okta_app"].map(|name| format!("DROP USER {name}"));
-    t.sandbox.sql(&[integrations, users].concat().join(";")).await.unwrap();
     let fill = |sql: String, (blank, value): &(&str, &str)| sql.replace(blank, value);
     let sql = blanks.iter().fold(read(example, "snowflake.sql"), fill);
     assert!(!sql.contains('<'), "a blank is left in {sql}");
@@ -39,7 +40,7 @@ async fn user_of(t: &Fixture, example: &str, auth: Value) -> Value {
 
 #[tokio::test]
 async fn the_workload_identity_example_signs_in() {
-    let t = Fixture::new().await;
+    let t = on_an_empty_account().await;
     let (issuer, url) = (trust_cluster(&t).await, t.sandbox.url());
     let blanks = [("<cluster issuer>", &*issuer), ("<namespace>", t.name()), (ACCOUNT_URL, &url)];
     administer(&t, "workload-identity", &blanks).await;
@@ -48,7 +49,7 @@ async fn the_workload_identity_example_signs_in() {
 
 #[tokio::test]
 async fn the_entra_example_signs_in() {
-    let t = Fixture::new().await;
+    let t = on_an_empty_account().await;
     t.sandbox.configure(|settings| settings.provider = Provider::Entra);
     let known = t.sandbox.credentials();
     let blanks = [
@@ -67,7 +68,7 @@ async fn the_entra_example_signs_in() {
 
 #[tokio::test]
 async fn the_okta_example_signs_in() {
-    let t = Fixture::new().await;
+    let t = on_an_empty_account().await;
     t.sandbox.configure(|settings| settings.provider = Provider::Okta);
     let known = t.sandbox.credentials();
     let blanks = [
@@ -82,7 +83,7 @@ async fn the_okta_example_signs_in() {
 
 #[tokio::test]
 async fn the_token_example_signs_in() {
-    let t = Fixture::new().await;
+    let t = on_an_empty_account().await;
     let minted = administer(&t, "token", &[("<outgoing address>", "127.0.0.1")]).await;
     t.secret("minted", Some("credential"), &[("token", minted[0][1].as_ref().unwrap())]).await;
     let auth = json!({"programmaticAccessToken": {"tokenRef": {"name": "minted"}}});
@@ -91,7 +92,7 @@ async fn the_token_example_signs_in() {
 
 #[tokio::test]
 async fn the_key_pair_example_signs_in() {
-    let t = Fixture::new().await;
+    let t = on_an_empty_account().await;
     administer(&t, "key-pair", &[("<public key>", &t.sandbox.credentials().public_key)]).await;
     let auth = json!({"keyPair": {"user": "remotesql_key"}});
     assert_eq!(user_of(&t, "key-pair", auth).await, "REMOTESQL_KEY");
@@ -99,7 +100,7 @@ async fn the_key_pair_example_signs_in() {
 
 #[tokio::test]
 async fn the_google_example_signs_in() {
-    let t = Fixture::new().await;
+    let t = on_an_empty_account().await;
     let file: Value =
         serde_json::from_str(&t.sandbox.credentials().google_service_account).unwrap();
     let blanks = [
@@ -118,7 +119,10 @@ async fn the_google_example_signs_in() {
 fn the_page_shows_each_examples_sql_and_auth() {
     let page = fs::read_to_string(root().join("docs/sign-in.md")).unwrap();
     for example in EXAMPLES {
-        assert!(page.contains(&read(example, "snowflake.sql")), "{example}");
+        let sql = read(example, "snowflake.sql");
+        let (role, rest) =
+            sql.split_at(sql.find("ROLE loader;\n").unwrap() + "ROLE loader;\n".len());
+        assert!(page.contains(role) && page.contains(rest), "{example}");
         let manifest = read(example, "account.yaml");
         let auth =
             &manifest[manifest.find("  auth:").unwrap()..manifest.find("  defaults:").unwrap()];

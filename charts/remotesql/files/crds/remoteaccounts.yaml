@@ -561,6 +561,15 @@ spec:
                 minimum: 1.0
                 nullable: true
                 type: integer
+              operatorWarehouse:
+                description: |-
+                  The warehouse of the operator's own queries: the ledger and the look-up in the query history.
+                  The default role needs `USAGE` on it. Unset, the ledger runs on `defaults.warehouse`, and a
+                  look-up on its statement's.
+                maxLength: 512
+                minLength: 1
+                nullable: true
+                type: string
               sharedWith:
                 description: The other namespaces that may use this account. Empty allows none.
                 items:
@@ -766,6 +775,21 @@ spec:
                   has seen it.
                 format: int64
                 type: integer
+              session:
+                description: What a session under `defaults` starts with.
+                nullable: true
+                properties:
+                  secondaryRoles:
+                    description: >-
+                      The secondary roles that are on, such as `ALL`. Each lends its rights to every
+                      statement.
+                    nullable: true
+                    type: string
+                  warehouse:
+                    description: "`CURRENT_WAREHOUSE()`: that of `defaults`, or else the user's own."
+                    nullable: true
+                    type: string
+                type: object
               url:
                 description: The address that requests go to.
                 nullable: true

@@ -70,5 +70,9 @@ fn approval_digest(draft: &Draft, account: &AccountView, content: &Content) -> O
     digest.optional(account.session_for(content).context.role.as_deref());
     digest.optional(spec.unless.as_ref().map(|it| canonical(&it.sql)).as_deref());
     digest.optional(spec.on_delete.as_ref().map(|it| canonical(&it.sql)).as_deref());
+    // Last, and only where it is set, so that approvals from before `where` stay valid.
+    for (column, text) in spec.unless.iter().flat_map(|it| &it.where_cells) {
+        digest.text("where").text(column).text(text);
+    }
     Some(digest.finish())
 }

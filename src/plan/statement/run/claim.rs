@@ -125,6 +125,7 @@ fn new_run(draft: &Draft, trigger: Trigger, content: &Content, target: &Target) 
         secrecy,
         atomic: sql::is_atomic(&content.sql),
         on_delete: content.on_delete_hash.clone(),
+        sets_query_tag: crate::sql::may_set_query_tag(&content.sql),
         target: target.clone(),
         started_at: draft.next_moment(),
         ..Run::default()

@@ -21,6 +21,7 @@ use crate::{
         },
     },
     snowflake::{FaultKind, history::Verdict},
+    sql,
 };
 
 const MAX_SENDS: u32 = 3;
@@ -76,6 +77,10 @@ impl Runner {
             }
             Verdict::Absent if recovery == Recovery::Manual => Recovered::CannotSay(
                 "The query history does not show it, and recovery is Manual.".to_owned(),
+            ),
+            Verdict::Absent if may_have_lost_its_tag(draft, run) => Recovered::CannotSay(
+                "The query history does not show it, but its SQL sets QUERY_TAG, which may hide it."
+                    .to_owned(),
             ),
             Verdict::Absent => obstacle.map_or(Recovered::SendAgain, Recovered::NeverArrived),
         })
@@ -166,6 +171,12 @@ impl Runner {
         let fault = draft.effects.calls.fault_of(CallKind::SearchHistory);
         Err(recovering(run, fault.map(|fault| fault.message.as_str())))
     }
+}
+
+/// A run that release 0.1.0 claimed does not say, so its SQL is read too.
+fn may_have_lost_its_tag(draft: &Draft, run: &Run) -> bool {
+    run.sets_query_tag
+        || draft.facts.content_of(run).is_some_and(|it| sql::may_set_query_tag(&it.sql))
 }
 
 /// When to look again, unless the last look-up is to be believed.

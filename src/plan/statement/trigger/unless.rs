@@ -158,6 +158,7 @@ fn ask(draft: &mut Draft, content: &Content, sql: &str, admission: &Admission) -
     let target = admission.target();
     let call = Call::EvaluateUnless {
         sql: sql.to_owned(),
+        cells: content.unless_cells.clone(),
         context: context_of(target),
         timeout: admission.timeout().unwrap_or(DEFAULT_TIMEOUT),
     };

@@ -1,5 +1,7 @@
 //! `kubectl remotesql doctor`: the way from the cluster to a session, up to its first fault.
 
+mod warnings;
+
 use anyhow::{Result, anyhow};
 use k8s_openapi::api::core::v1::{ConfigMap, Secret, ServiceAccount};
 use kube::{ResourceExt, api::ListParams};
@@ -35,6 +37,7 @@ enum Step {
     Login,
     Role,
     Context,
+    Session,
 }
 
 pub async fn run(Args { account: name }: Args, cluster: &Cluster) -> Result<()> {
@@ -63,9 +66,12 @@ pub async fn run(Args { account: name }: Args, cluster: &Cluster) -> Result<()> 
     report("Label", check(Step::Label, labels(cluster, &sources)))?;
     for (step, found) in findings(&account) {
         let sql = format!("`kubectl remotesql setup-sql {name}` prints the SQL that sets this up.");
-        let grantable = matches!(step, Step::Login | Step::Role | Step::Context);
+        let grantable = matches!(step, Step::Login | Step::Role | Step::Context | Step::Session);
         let hint = |error| if grantable { anyhow!("{error}\n{sql}") } else { error };
         report(&format!("{step:?}"), check(step, Ok(found)).map_err(hint))?;
+    }
+    for (topic, text) in warnings::of(cluster, &account).await? {
+        show(&Tint::Yellow.paint("warn"), topic, &text)?;
     }
     terminal::say(&format!("{name} is Ready."))
 }
@@ -80,9 +86,14 @@ fn report(step: &str, finding: Result<String>) -> Result<()> {
 }
 
 fn fail<T>(step: &str, error: &anyhow::Error) -> Result<T> {
-    let text = terminal::lines(&format!("{error:#}")).replace('\n', &format!("\n{:15}", ""));
-    terminal::print(&format!("{} {step:<9} {text}\n", Tint::Red.paint("FAIL")))?;
+    show(&Tint::Red.paint("FAIL"), step, &format!("{error:#}"))?;
     Err(anyhow!("the first fault is at the step {step}"))
+}
+
+/// Further lines stand under the first.
+fn show(verdict: &str, step: &str, text: &str) -> Result<()> {
+    let text = terminal::lines(text).replace('\n', &format!("\n{:15}", ""));
+    terminal::print(&format!("{verdict} {step:<9} {text}\n"))
 }
 
 /// Asks for the objects and not their CRDs, which few may read.
@@ -132,6 +143,7 @@ fn step_of(state: &State) -> Option<Step> {
         }
         Reason::AuthenticationFailed => Step::Login,
         Reason::ContextNotFound => Step::Context,
+        Reason::AutocommitOff => Step::Session,
         _ => Step::Spec,
     })
 }
@@ -213,7 +225,7 @@ fn labels(cluster: &Cluster, sources: &[Source]) -> Result<String> {
 }
 
 /// What each of the operator's steps found, supposing that it passed.
-fn findings(account: &RemoteAccount) -> [(Step, String); 6] {
+fn findings(account: &RemoteAccount) -> [(Step, String); 7] {
     let status = account.status.clone().unwrap_or_default();
     let (identity, credential) =
         (status.identity.unwrap_or_default(), status.credential.unwrap_or_default());
@@ -250,5 +262,6 @@ fn findings(account: &RemoteAccount) -> [(Step, String); 6] {
             Step::Context,
             context.unwrap_or_else(|| "no default warehouse, database or schema".to_owned()),
         ),
+        (Step::Session, "commits each statement".to_owned()),
     ]
 }
