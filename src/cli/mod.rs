@@ -1,5 +1,6 @@
 //! The commands, one file each.
 
+mod abandon;
 mod access;
 mod adopt;
 mod approve;

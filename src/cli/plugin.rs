@@ -5,8 +5,8 @@ use std::process::ExitCode;
 use anyhow::Result;
 
 use super::{
-    adopt, approve, cancel, cross_account, diff, doctor, import, query, resolve, results, run,
-    setup_sql, shared::cluster::Flags, status, suspend, validate,
+    abandon, adopt, approve, cancel, cross_account, diff, doctor, import, query, resolve, results,
+    run, setup_sql, shared::cluster::Flags, status, suspend, validate,
 };
 
 #[derive(clap::Subcommand)]
@@ -27,6 +27,8 @@ pub enum Command {
     Resolve(resolve::Args),
     /// Count a statement's present content as applied, without running it
     Adopt(adopt::Args),
+    /// Let a statement be deleted without its `onDelete`
+    Abandon(abandon::Args),
     /// Start no new runs of a statement, or on an account
     Suspend(suspend::Args),
     /// Let a suspended statement or account run again
@@ -57,6 +59,7 @@ impl Command {
             Self::Approve(args) => approve::run(args, &cluster.await?).await,
             Self::Resolve(args) => resolve::run(args, &cluster.await?).await,
             Self::Adopt(args) => adopt::run(args, &cluster.await?).await,
+            Self::Abandon(args) => abandon::run(args, &cluster.await?).await,
             Self::Suspend(args) => suspend::set(true, args, &cluster.await?).await,
             Self::Resume(args) => suspend::set(false, args, &cluster.await?).await,
             Self::Diff(args) => return diff::run(args, &cluster.await?).await,

@@ -70,17 +70,32 @@ pub async fn run(args: Args, cluster: &Cluster) -> Result<()> {
         None => args.sql.unwrap_or_default(),
     };
     ensure!(sql::has_code(&sql), "there is no SQL to run, only white space or comments");
-    check_account(cluster, &args.account).await?;
-    // A ledger remembers names, and would take a repeated one for work that is done.
-    let name = format!("query-{}", uuid::Uuid::new_v4().simple());
-    let to_config_map = args.all.then(|| Output { name: name.clone(), format: OutputFormat::Json });
     let spec = RemoteStatementSpec {
         account_ref: args.account,
         sql: Some(sql),
         context: args.session.into(),
-        results: Results { max_rows: Some(args.max_rows), to_config_map, to_secret: None },
+        results: Results { max_rows: Some(args.max_rows), ..Results::default() },
         ..RemoteStatementSpec::default()
     };
+    let result = execute(cluster, spec, args.all, args.limit, args.yes).await?;
+    rows::print(&result, args.output)?;
+    rows::note_if_cut(&result, "The limits are --max-rows and 16 KiB; --all gets up to 1 MB.");
+    Ok(())
+}
+
+/// Creates a statement, waits for its result, and deletes it. `all` fetches every row.
+pub async fn execute(
+    cluster: &Cluster,
+    mut spec: RemoteStatementSpec,
+    all: bool,
+    limit: Limit,
+    yes: bool,
+) -> Result<StatementResult> {
+    check_account(cluster, &spec.account_ref).await?;
+    // A ledger remembers names, and would take a repeated one for work that is done.
+    let name = format!("query-{}", uuid::Uuid::new_v4().simple());
+    spec.results.to_config_map =
+        all.then(|| Output { name: name.clone(), format: OutputFormat::Json });
 
     let mut signals = Signals::listen()?;
     let outcome = match create(cluster, &name, spec).await {
@@ -90,29 +105,26 @@ pub async fn run(args: Args, cluster: &Cluster) -> Result<()> {
         // The object may exist although the reply was lost.
         Err(fault) => Err(fault.into()),
         Ok(()) => tokio::select! {
-            result = follow(cluster, &name, args.limit, args.yes) => result,
+            result = follow(cluster, &name, limit, yes) => result,
             () = signals.next() => Err(anyhow!("interrupted")),
         },
     };
     let outcome = match outcome {
-        Ok(result) if args.all => with_every_row(cluster, &name, result).await,
+        Ok(result) if all => with_every_row(cluster, &name, result).await,
         other => other,
     };
     let removed = tokio::select! {
         removed = remove(cluster, &name, outcome.is_err()) => removed,
         () = signals.next() => delete::<RemoteStatement>(cluster, &name).await,
     };
-    if args.all {
+    if all {
         // The garbage collector does the same a little later, so a refusal is no harm.
         let _ = delete::<ConfigMap>(cluster, &name).await;
     }
     if let Err(error) = removed {
         terminal::note(&format!("warning: RemoteStatement {name} may be left behind: {error:#}"));
     }
-    let result = outcome?;
-    rows::print(&result, args.output)?;
-    rows::note_if_cut(&result, "The limits are --max-rows and 16 KiB; --all gets up to 1 MB.");
-    Ok(())
+    outcome
 }
 
 /// Catches a mistyped name at once. Those who use a shared account may have no right to read it.

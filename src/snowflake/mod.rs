@@ -20,6 +20,7 @@ mod query;
 mod reply;
 mod request;
 mod results;
+mod script_error;
 mod splitter;
 #[cfg(test)]
 mod tests;
@@ -36,4 +37,5 @@ pub use inherited::InheritedSettings;
 pub use query::{Rows, poll_delay};
 pub use request::{Context, Request, Tag};
 pub use results::{RowSink, Summary};
+pub use script_error::ScriptError;
 pub use tokens::{Bearer, Refusal, Tokens};

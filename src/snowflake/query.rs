@@ -6,8 +6,7 @@ use tokio::time::{Instant, sleep, timeout_at};
 
 use super::{
     Binding, Client, Context, Failure, Fault, FaultKind, Polled, Request, RowSink, Submitted,
-    Summary, advice,
-    cancel_on_drop::CancelOnDrop,
+    Summary, advice, cancel_on_drop::CancelOnDrop,
 };
 use crate::{
     api::{Column, Identity},

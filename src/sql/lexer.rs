@@ -1,7 +1,7 @@
 //! Tells code from comments and quoted text, by Snowflake's rules.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     Space,
     Comment,
     /// A string, a quoted name or a `$$` body.
@@ -13,7 +13,7 @@ pub(super) enum Kind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Token<'a> {
+pub(crate) struct Token<'a> {
     pub kind: Kind,
     pub text: &'a str,
     pub start: usize,
@@ -31,7 +31,7 @@ impl Token<'_> {
 }
 
 /// Cuts any text into tokens. A quote or comment that is never closed runs to the end.
-pub(super) fn tokens(sql: &str) -> impl Iterator<Item = Token<'_>> {
+pub(crate) fn tokens(sql: &str) -> impl Iterator<Item = Token<'_>> {
     let mut start = 0;
     std::iter::from_fn(move || {
         let (kind, length) = first_token(&sql[start..])?;

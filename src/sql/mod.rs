@@ -10,6 +10,8 @@ mod lexer;
 mod literal;
 mod name;
 mod privilege;
+pub mod resume;
+pub mod script;
 mod stored_marks;
 mod variables;
 
@@ -18,6 +20,7 @@ pub use kinds::{
     changes_grants, closing_commits, has_code, is_atomic, is_script, may_set_query_tag, only_reads,
     removes_nothing, wakes_warehouse,
 };
+pub(crate) use lexer::{Kind as TokenKind, tokens};
 pub use literal::{Literal, LiteralError, quote_text};
 pub(crate) use literal::{parse_boolean, parse_number};
 pub use name::{Name, NameError, QualifiedName};

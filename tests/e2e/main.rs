@@ -26,6 +26,7 @@ mod guarded_accounts;
 mod guarded_hosts;
 mod guarded_secrets;
 mod image;
+mod import;
 mod inputs;
 mod install;
 mod interop;

@@ -1,85 +1,101 @@
-//! A folder's scripts, in the order that they run.
+//! A project's scripts, in the order that its tool runs them.
 
 use std::{
-    collections::BTreeMap,
-    path::{Path, PathBuf},
+    collections::{BTreeMap, BTreeSet},
+    path::PathBuf,
 };
 
-use anyhow::{Result, bail, ensure};
+use anyhow::Result;
 use aws_lc_rs::digest::{SHA256, digest};
 
-use super::name::{Kind, Other, ScriptName, Version};
-use crate::cli::shared::{disk, terminal};
+use super::{
+    Tool,
+    config::Project,
+    files,
+    name::{Kind, Other, ScriptName},
+    report::Report,
+};
 
 pub struct Script {
     pub path: PathBuf,
     /// The path within the folder.
     pub title: String,
-    /// Absent for a repeatable script.
-    pub version: Option<Version>,
-    pub name: String,
+    pub name: ScriptName,
+    /// What its statement is called, before `--prefix`.
+    pub object_name: String,
 }
 
-/// Versioned scripts by version, then repeatable ones by description, whichever folder each is in.
-pub fn scripts(root: &Path) -> Result<Vec<Script>> {
-    let mut files = Vec::new();
-    walk(root, &mut files)?;
-    let mut ordered = BTreeMap::new();
-    for path in files {
-        let title = path.strip_prefix(root).unwrap_or(&path).display().to_string();
-        let parsed =
-            match ScriptName::parse(&path.file_name().unwrap_or_default().to_string_lossy()) {
-                Ok(parsed) => parsed,
-                Err(Other::Unrelated) => continue,
-                Err(Other::Skipped(why)) => {
-                    terminal::note(&format!("{title}: not converted: {why}"));
-                    continue;
-                }
+pub fn scripts(project: &Project, report: &mut Report) -> Result<Vec<Script>> {
+    let (mut scripts, mut seen) = (Vec::new(), BTreeSet::new());
+    for folder in &project.folders {
+        for file in files::walk(folder)? {
+            let within = file.path.strip_prefix(&project.given).or(file.path.strip_prefix(folder));
+            let title = within.unwrap_or(&file.path).display().to_string();
+            let is_unseen = match project.tool {
+                Tool::Schemachange => file.linked,
+                Tool::Flyway => file.hidden,
             };
-        let name = parsed.object_name();
-        // `Ok` sorts before `Err`.
-        let place = match parsed.kind {
-            Kind::Versioned(version) => Ok(version),
-            Kind::Repeatable => Err(parsed.description),
-        };
-        let script = Script { path, title: title.clone(), version: place.clone().ok(), name };
-        if let Some(Script { title: first, version, .. }) = ordered.insert(place, script) {
-            let same =
-                version.map_or_else(|| "description".to_owned(), |v| format!("version, {v}"));
-            bail!(
-                "{first} and {title} have the same {same}, so their order is unknown; rename one"
-            );
+            // One location may lie within another.
+            if !seen.insert(file.path.clone()) {
+                continue;
+            }
+            match ScriptName::parse(&file.name, project) {
+                Err(Other::Unrelated) => {}
+                _ if is_unseen => {
+                    report.remark(title, format!("left out: {} does not look there", project.tool));
+                }
+                _ if !project.runs_callbacks && super::name::is_callback(&file.name) => {
+                    report.remark(title, "left out: skipDefaultCallbacks is set");
+                }
+                Err(Other::Skipped(why)) => report.remark(title, format!("left out: {why}")),
+                Err(Other::Refused(why)) => report.problem(title, format!("not converted: {why}")),
+                Ok(name) => {
+                    let object_name = name.object_name(project.tool);
+                    scripts.push(Script { path: file.path, title, name, object_name });
+                }
+            }
         }
     }
-    ensure!(
-        !ordered.is_empty(),
-        "{} has no script named V<version>__<description>.sql or R__<description>.sql",
-        root.display()
-    );
-
-    // Descriptions that differ only in case, punctuation or letters beyond ASCII give one name.
-    let mut uses = BTreeMap::new();
-    for script in ordered.values() {
-        *uses.entry(script.name.clone()).or_insert(0) += 1;
-    }
-    for (place, script) in &mut ordered {
-        if let Err(description) = place
-            && uses[&script.name] > 1
-        {
-            let hash = hex::encode(digest(&SHA256, description.as_bytes()));
-            script.name = format!("{}-{}", script.name, &hash[..8]);
-        }
-    }
-    Ok(ordered.into_values().collect())
+    scripts.sort_by_cached_key(|script| script.name.place(project.tool));
+    check(&scripts, project, report);
+    tell_apart(&mut scripts);
+    Ok(scripts)
 }
 
-fn walk(folder: &Path, files: &mut Vec<PathBuf>) -> Result<()> {
-    for entry in disk::entries(folder)? {
-        if entry.is_dir() {
-            walk(&entry, files)?;
-        } else {
-            files.push(entry);
+/// What the tool itself refuses, and what it would run in no fixed order.
+fn check(scripts: &[Script], project: &Project, report: &mut Report) {
+    let (mut places, mut versions) = (BTreeMap::new(), BTreeMap::new());
+    for Script { title, name, .. } in scripts {
+        let mut same = places.insert(name.place(project.tool), title);
+        if let Kind::Versioned(version) = &name.kind {
+            same = same.or(versions.insert(&version.0, title));
+            if project.version_pattern.as_ref().is_some_and(|it| !it.is_match(version.0.as_bytes()))
+            {
+                report.problem(title, "its version does not match version-number-validation-regex");
+            }
+        }
+        if let Some(first) = same {
+            let what = name.version().map_or("description".into(), |it| format!("version, {it}"));
+            report.problems.push(format!(
+                "{first} and {title} have the same {what}, so their order is unknown; rename one"
+            ));
         }
     }
-    Ok(())
+}
+
+/// Names that differ only in case, punctuation or letters beyond ASCII give one object name.
+fn tell_apart(scripts: &mut [Script]) {
+    let mut uses = BTreeMap::new();
+    for script in &*scripts {
+        *uses.entry(script.object_name.clone()).or_insert(0) += 1;
+    }
+    for script in scripts.iter_mut().filter(|script| uses[&script.object_name] > 1) {
+        let is_repeatable = script.name.kind == Kind::Repeatable;
+        let own = if is_repeatable { &script.name.description } else { &script.name.file };
+        script.object_name = with_hash(&script.object_name, own);
+    }
+}
+
+pub fn with_hash(name: &str, of: &str) -> String {
+    format!("{name}-{}", &hex::encode(digest(&SHA256, of.as_bytes()))[..8])
 }

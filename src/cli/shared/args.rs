@@ -48,7 +48,7 @@ pub fn sql_name(text: &str) -> Result<String, String> {
 }
 
 /// The session that SQL runs in.
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 pub struct Session {
     /// The role to run as [default: the account's]
     #[arg(long, value_parser = sql_name)]

@@ -38,6 +38,10 @@ impl Manifests {
         Ok(())
     }
 
+    pub fn text(&self) -> &str {
+        &self.0
+    }
+
     pub fn print(&self) -> Result<()> {
         terminal::print(&self.0)
     }

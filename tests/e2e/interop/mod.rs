@@ -1,5 +1,7 @@
 //! `cargo xtask interop`: the operator and the sandbox, each against software that others wrote.
 
+mod migrations;
+
 use std::{fs, path::Path, process::Command};
 
 use harness::{Fixture, Value, eventually_some, json, root};

@@ -1,4 +1,4 @@
-//! `run`, `cancel`, `approve`, `resolve`, `adopt`, `suspend` and `resume`.
+//! `run`, `cancel`, `approve`, `resolve`, `adopt`, `abandon`, `suspend` and `resume`.
 
 use harness::{Credential, Fixture, json};
 use sandbox::{Call, Effect, Fault, History};
@@ -103,6 +103,54 @@ async fn adopt_accepts_an_edit_without_running_it() {
     t.plugin(&["adopt", "once"]).await;
     assert_eq!(t.get("once").await.reason(), "Adopted");
     assert_eq!(t.sent(), ["SELECT 1"]);
+}
+
+#[tokio::test]
+async fn adopt_all_shows_and_adopts_the_suspended_statements_only() {
+    let t = Fixture::ready().await;
+    t.statement("a", json!({"sql": "SELECT 'a'", "suspend": true})).await;
+    t.statement("b", json!({"sql": "SELECT 'b'", "suspend": true, "dependsOn": [{"name": "a"}]}))
+        .await;
+    t.settle("waiting", json!({"sql": "SELECT 'c'", "schedule": "@yearly"}), "Scheduled").await;
+
+    let shown = t.plugin(&["adopt", "--all", "--dry-run"]).await;
+    assert!(shown.contains("\na ") && shown.contains("\nb ") && !shown.contains("waiting"));
+    let declined = on_terminal(&t, &["adopt", "--all"], &[], "n\n").await;
+    assert!(declined.contains("Count 2 statements as applied?"), "{declined}");
+    assert!(t.get("a").await["metadata"]["annotations"]["remotesql.dev/adopt"].is_null());
+
+    let lost = json!({"configMapKeyRef": {"name": "lost", "key": "sql"}});
+    t.statement("lost", json!({"sqlFrom": lost, "suspend": true})).await;
+    t.try_plugin(&["adopt", "--all"]).await.assert_fails_with("lost has no content to adopt");
+    for name in ["a", "b"] {
+        t.amend(name, json!({"suspend": false}), "Adopted").await;
+    }
+    assert!(t.get("waiting").await.status()["lastAppliedDigest"].is_null());
+    assert!(t.sent().is_empty());
+}
+
+#[tokio::test]
+async fn abandon_spares_the_on_delete_of_one_statement_or_of_all() {
+    let t = Fixture::ready().await;
+    for name in ["a", "b", "c", "d"] {
+        let spec = json!({"sql": "SELECT 1", "onDelete": {"sql": format!("SELECT 'undo {name}'")}});
+        t.settle(name, spec, "Succeeded").await;
+    }
+    let delete = async |names: [&str; 2]| {
+        for name in names {
+            t.delete(name).await;
+            t.wait_gone(name).await;
+        }
+    };
+
+    t.plugin(&["abandon", "a"]).await;
+    delete(["a", "b"]).await;
+    assert_eq!(t.plugin(&["abandon", "--all"]).await.lines().count(), 2);
+    delete(["c", "d"]).await;
+
+    assert_eq!((t.times_run("'undo b'"), t.times_run("'undo ")), (1, 1));
+    t.try_plugin(&["abandon", "a"]).await.assert_fails_with("was not found");
+    assert_eq!(t.try_plugin(&["abandon"]).await.code, Some(2));
 }
 
 #[tokio::test]

@@ -4,7 +4,6 @@ mod annotations;
 mod connecting;
 mod diff;
 mod doctor;
-mod import;
 mod invocation;
 mod query;
 mod setup_sql;

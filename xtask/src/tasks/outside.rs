@@ -13,6 +13,8 @@ pub fn interop() -> Result<()> {
     tools::ETCD.path()?;
     tools::npm(tools::NPM_LIBRARIES)?;
     tools::python(tools::PYTHON_LIBRARIES)?;
+    tools::python(tools::MIGRATION_TOOLS)?;
+    tools::maven(tools::FLYWAY)?;
     run(&mut ignored_tests("interop::"))
 }
 

@@ -80,6 +80,12 @@ pub const PYTHON_LIBRARIES: &[&str] = &[
     "sqlglot==30.41.0",
 ];
 
+/// schemachange, and what lets Python call Flyway.
+pub const MIGRATION_TOOLS: &[&str] = &["jpype1==1.8.1", "schemachange==4.4.0"];
+
+/// Flyway, and a database for it to run on.
+pub const FLYWAY: &[&str] = &["org.flywaydb:flyway-core:11.8.2", "com.h2database:h2:2.3.232"];
+
 /// What the tests' JavaScript imports. Later versions no longer support Node 20.
 pub const NPM_LIBRARIES: &[&str] = &["oidc-provider@8.8.1"];
 
@@ -91,6 +97,26 @@ pub fn python(packages: &[&str]) -> Result<PathBuf> {
         run(Command::new(dir.join("bin/pip")).args(install).args(packages))
     })?;
     Ok(dir.join("bin"))
+}
+
+/// A folder with the jars of these libraries, each as `group:name:version`, and of what they need.
+pub fn maven(libraries: &[&str]) -> Result<PathBuf> {
+    let element = |library: &str| {
+        let parts = ["groupId", "artifactId", "version"].into_iter().zip(library.split(':'));
+        parts.map(|(tag, text)| format!("<{tag}>{text}</{tag}>")).collect::<Vec<_>>().concat()
+    };
+    cached(&key_for("maven", libraries), |dir| {
+        let needs = libraries.iter().map(|it| format!("<dependency>{}</dependency>", element(it)));
+        let pom = format!(
+            "<project><modelVersion>4.0.0</modelVersion>{}<dependencies>{}</dependencies></project>",
+            element("local:tools:1"),
+            needs.collect::<Vec<_>>().concat()
+        );
+        fs::write(dir.join("pom.xml"), pom)?;
+        let copy =
+            ["--quiet", "--batch-mode", "dependency:copy-dependencies", "-DoutputDirectory=."];
+        run(Command::new(system("mvn", "maven")?).args(copy).current_dir(dir))
+    })
 }
 
 /// A `node_modules` folder that has these packages, each as `name@version`. Programs are in `.bin`.

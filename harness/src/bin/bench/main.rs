@@ -3,6 +3,7 @@
 mod backlog;
 mod chain;
 mod chart;
+mod import;
 mod ledger;
 mod memory;
 mod pace;
@@ -49,6 +50,8 @@ enum Scenario {
     Ledger,
     /// Slow statements on 50 accounts, one of which hangs
     Slow,
+    /// `import` of 5,000 and of 20,000 templates
+    Import,
 }
 
 #[tokio::main(flavor = "current_thread")]
@@ -83,6 +86,10 @@ async fn main() -> anyhow::Result<()> {
                     ledger::rows(report, size(100_000)).await?;
                 }
                 Scenario::Slow => pace::slow(report, size(40)).await?,
+                Scenario::Import => {
+                    import::run(report, size(5000), "5")?;
+                    import::run(report, size(20_000), "four times that")?;
+                }
             }
         }
     }
