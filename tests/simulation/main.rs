@@ -2,11 +2,13 @@
 //! virtual time and under every fault that we can think of.
 //!
 //! A seed makes a [`Script`]. Its events happen, the faults stop, and the [`judge`] has its say.
-//! `SEEDS=first..end` chooses the seeds; `cargo xtask simulate` sets it.
+//! `SEEDS=first..end` chooses the seeds; `cargo xtask simulate` sets it. `RULES=Ready,Order`
+//! leaves only those of the judge's rules on.
 
 #![cfg(test)]
 
 mod account;
+mod calls;
 mod cluster;
 mod judge;
 mod manifest;
@@ -14,25 +16,24 @@ mod operator;
 mod people;
 mod script;
 mod sim;
+mod tally;
 
 use std::{
+    collections::BTreeMap,
     ops::Range,
     sync::atomic::{AtomicU64, Ordering},
     thread,
 };
 
-use judge::Tally;
 use script::Script;
 use sim::Sim;
+use tally::Tally;
 
 const DEFAULT_SEEDS: Range<u64> = 0..1000;
 
 #[test]
 fn no_seed_runs_a_statement_twice_loses_one_or_fails_to_settle() {
-    let seeds = std::env::var("SEEDS").map_or(DEFAULT_SEEDS, |text| {
-        let (first, end) = text.split_once("..").expect("SEEDS is first..end");
-        first.parse().unwrap()..end.parse().unwrap()
-    });
+    let seeds = seeds();
     let next = AtomicU64::new(seeds.start);
     let work = || {
         let mut tally = Tally::default();
@@ -70,9 +71,41 @@ fn a_seed_replays_exactly() {
     assert_ne!(story(7), story(8));
 }
 
+#[test]
+#[ignore = "for when many seeds fail: it goes on, and sorts them by kind"]
+fn survey() {
+    let mut kinds = BTreeMap::<String, Vec<(usize, u64)>>::new();
+    for seed in seeds() {
+        let script = Script::generate(seed);
+        if let Err(violation) = Sim::new(&script, false).run() {
+            let text = violation.to_string();
+            let words = text.split(' ').filter(|it| !it.contains(|c: char| c.is_ascii_digit()));
+            let kind = words.take(14).collect::<Vec<_>>().join(" ");
+            let size = script.events.len() + 3 * script.statements.len();
+            kinds.entry(kind).or_default().push((size, seed));
+        }
+    }
+    for (kind, seeds) in &mut kinds {
+        seeds.sort_unstable();
+        let smallest: Vec<_> = seeds.iter().take(5).map(|(_, seed)| seed).collect();
+        println!("{:6} {kind} {smallest:?}", seeds.len());
+    }
+    assert!(kinds.is_empty(), "some seeds fail");
+}
+
+fn seeds() -> Range<u64> {
+    std::env::var("SEEDS").map_or(DEFAULT_SEEDS, |text| {
+        let (first, end) = text.split_once("..").expect("SEEDS is first..end");
+        first.parse().unwrap()..end.parse().unwrap()
+    })
+}
+
 /// Cuts a failing script down to the events that matter, and tells its story.
 fn report(seed: u64) -> ! {
-    let script = Script::generate(seed).shrink(|script| Sim::new(script, false).run().is_err());
+    let broken = |script: &Script| Sim::new(script, false).run().err().map(|it| it.rule);
+    let whole = Script::generate(seed);
+    let rule = broken(&whole);
+    let script = whole.shrink(|script| broken(script) == rule);
     let violation =
         Sim::new(&script, false).run().expect_err("a script fails the same way each time");
     panic!(

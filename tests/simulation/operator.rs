@@ -13,13 +13,16 @@ use remotesql::{
 };
 
 use crate::{
-    account::{Caller, Login, refusal, silence},
+    account::Login,
+    calls::{Caller, refusal, silence},
     cluster::Entry,
-    manifest::{NAMESPACE, cell, input},
-    script::{Fault, Order, RECOVERY_DELAY, SLOWEST_SEND_MS, pick},
-    sim::{Checked, Sim, Task, millis},
+    judge::{Checked, Rule, Violation},
+    manifest::{ACCOUNTS, NAMESPACE, cell, input},
+    script::{Fault, RECOVERY_DELAY, SLOWEST_SEND_MS, pick},
+    sim::{Sim, Task, millis},
 };
 
+const MAX_STEPS: usize = 32;
 const ANY_EFFECT: [Fault; 3] = [Fault::CrashBefore, Fault::CrashAfter, Fault::Stall];
 
 #[derive(Default)]
@@ -44,8 +47,8 @@ struct Known {
     /// The other statement's cell, as `content` has it.
     cell: Option<Result<Input, State>>,
     inputs_are_live: bool,
-    /// When its turn in the account's queue comes.
-    seat_from: Option<u64>,
+    /// The account that it queues for, and when its turn comes.
+    seat: Option<(ObjectKey, u64)>,
     /// Only the latest timer counts.
     timer: u64,
     /// Likewise the latest call.
@@ -72,6 +75,8 @@ pub enum Work {
         index: usize,
         version: u64,
         action: Action,
+        /// What the judge made of it when it was decided, which counts only if it lands.
+        verdict: Checked,
         fault: Option<Fault>,
     },
     /// A write has come back, with the object if it could be read.
@@ -116,9 +121,9 @@ impl Known {
     }
 
     fn see_input(&mut self, entry: &Entry) {
-        if entry.sql_version > self.entry.sql_version {
-            (self.entry.sql, self.entry.sql_version, self.content) =
-                (entry.sql, entry.sql_version, None);
+        if entry.input_version > self.entry.input_version {
+            (self.entry.input, self.entry.input_version, self.content) =
+                (entry.input, entry.input_version, None);
         }
     }
 }
@@ -166,7 +171,11 @@ impl Sim<'_> {
     pub fn work(&mut self, id: usize, life: u32, work: Work) -> Checked {
         let alive = self.operators[id].life == life && self.operators[id].started.is_some();
         match work {
-            Work::Commit { index, version, action, fault } => {
+            Work::Commit { index, version, action, verdict, fault } => {
+                if self.cluster.entries[index].version == version && fault != Some(Fault::WriteLost)
+                {
+                    verdict?;
+                }
                 let entry = self.commit(id, life, index, version, action, fault)?;
                 if fault != Some(Fault::WriteLate) {
                     self.reply(id, life, fault, Work::Committed { index, entry });
@@ -189,8 +198,8 @@ impl Sim<'_> {
                 known.see_input(&entry);
                 known.see(entry);
                 self.pass(id, index)?;
-                if self.script.order != Order::Free {
-                    self.pass(id, 1 - index)?;
+                for other in (0..self.script.statements.len()).filter(|it| *it != index) {
+                    self.pass(id, other)?;
                 }
             }
             Work::SeeAccount { checked } => self.see_account(id, checked),
@@ -246,14 +255,16 @@ impl Sim<'_> {
     }
 
     fn pass(&mut self, id: usize, index: usize) -> Checked {
-        loop {
+        for _ in 0..MAX_STEPS {
             let known = &self.operators[id].statements[index];
             let Some(statement) = known.entry.object.clone().filter(|_| !known.writing) else {
                 return Ok(());
             };
             let Step { action, wake, queued } = self.plan(id, index, &statement);
             let known = &mut self.operators[id].statements[index];
-            known.seat_from.take_if(|_| !queued);
+            if !queued {
+                known.seat = None;
+            }
             known.timer += 1;
             let (version, timer) = (known.entry.version, Some(known.timer));
             match action {
@@ -264,9 +275,15 @@ impl Sim<'_> {
                     }
                     return Ok(());
                 }
-                Some(Action::TakeSeat { .. }) => {
-                    let wait = if self.rng.u8(..12) == 0 { self.rng.u64(1..8_000) } else { 0 };
-                    known.seat_from = Some(self.now + wait);
+                Some(Action::TakeSeat { account }) => {
+                    let wait = if self.script.theme != crate::script::Theme::Busy
+                        && self.rng.u8(..12) == 0
+                    {
+                        self.rng.u64(1..8_000)
+                    } else {
+                        0
+                    };
+                    known.seat = Some((account, self.now + wait));
                     if wait > 0 {
                         self.later(id, wait, Work::Pass { index, timer: None });
                     }
@@ -278,6 +295,10 @@ impl Sim<'_> {
                 Some(Action::Call { call, .. }) => self.call(id, index, &statement, call)?,
                 Some(action) => {
                     known.writing = true;
+                    let verdict = match &action {
+                        Action::Write(status) => self.judge_order(id, index, status),
+                        _ => Ok(()),
+                    };
                     let own = [Fault::WriteLost, Fault::WriteReplyLost, Fault::WriteLate];
                     let fault = self.fault(&[ANY_EFFECT, own].concat());
                     if fault == Some(Fault::WriteLate) {
@@ -285,7 +306,11 @@ impl Sim<'_> {
                         self.later(id, patience, Work::Committed { index, entry: None });
                     }
                     if let Some(delay) = self.set_out(id, fault) {
-                        self.later(id, delay, Work::Commit { index, version, action, fault });
+                        self.later(
+                            id,
+                            delay,
+                            Work::Commit { index, version, action, verdict, fault },
+                        );
                     }
                 }
             }
@@ -293,6 +318,7 @@ impl Sim<'_> {
                 return Ok(());
             }
         }
+        Err(Violation::new(Rule::Settles, format!("a pass over s{index} never ends")))
     }
 
     fn plan(&mut self, id: usize, index: usize, statement: &RemoteStatement) -> Step {
@@ -302,19 +328,18 @@ impl Sim<'_> {
         let content = &self.content(id, index, statement);
         let operator = &mut self.operators[id];
         let known = &mut operator.statements[index];
-        let account = statement.spec.account_ref.key(NAMESPACE);
-        let cleanup = statement
-            .metadata
-            .deletion_timestamp
-            .as_ref()
-            .and_then(|_| Content::cleanup(&statement.spec, &Inputs::new()));
+        let cleanup = statement.metadata.deletion_timestamp.as_ref().and_then(|_| {
+            let stored = input(index, &self.script.statements[index], known.entry.input);
+            Content::cleanup(&statement.spec, &stored.into_iter().collect::<Inputs>())
+        });
+        let names = ACCOUNTS.map(|name| ObjectKey::new(NAMESPACE, name));
         let world = World {
             now,
             nonce: &self.rng.u64(..).to_string(),
             recovery_delay: RECOVERY_DELAY,
             cluster_name: "",
             draining: operator.draining,
-            accounts: &[(&account, &operator.account)],
+            accounts: &names.each_ref().map(|key| (key, &*operator.account)),
             content,
             cleanup: cleanup.as_ref(),
             dependencies: &dependencies,
@@ -327,26 +352,31 @@ impl Sim<'_> {
                 .clone()
                 .map_or(OutputState::Absent, |(_, it)| OutputState::Written(it)),
             inputs_are_live: known.inputs_are_live || sources(&statement.spec).is_empty(),
-            seat: match known.seat_from {
+            seat: match &known.seat {
                 None => Seat::None,
-                Some(from) if from <= self.now => Seat::Reserved(&account),
-                Some(_) => Seat::Waiting(&account),
+                Some((account, from)) if *from <= self.now => Seat::Reserved(account),
+                Some((account, _)) => Seat::Waiting(account),
             },
         };
         plan(statement, &world, &mut known.memory)
     }
 
     fn dependencies(&self, id: usize, index: usize, statement: &RemoteStatement) -> Dependencies {
-        let Some(name) = dependencies(&statement.spec).pop_first().map(str::to_owned) else {
+        let _ = index;
+        let object = |name: &str| {
+            self.operators[id].statements[name[1..].parse::<usize>().unwrap()]
+                .entry
+                .object
+                .as_deref()
+        };
+        let Some(name) =
+            dependencies(&statement.spec).into_iter().find(|it| !object(it).is_some_and(is_met))
+        else {
             return Dependencies::Met;
         };
-        match &self.operators[id].statements[1 - index].entry.object {
-            None => Dependencies::Missing(name),
-            Some(other) if is_met(other) => Dependencies::Met,
-            Some(other) if !dependencies(&other.spec).is_empty() && !is_met(statement) => {
-                Dependencies::Cycle(vec![statement.name_any(), name, statement.name_any()])
-            }
-            Some(_) => Dependencies::Unmet(name),
+        match object(name) {
+            None => Dependencies::Missing(name.into()),
+            Some(_) => Dependencies::Unmet(name.into()),
         }
     }
 
@@ -357,12 +387,15 @@ impl Sim<'_> {
         statement: &RemoteStatement,
     ) -> Rc<Result<Content, State>> {
         let known = &self.operators[id].statements;
-        let read = (self.script.order == Order::Reads && index == 1).then(|| {
-            let first =
-                if known[1].inputs_are_live { &self.cluster.entries[0] } else { &known[0].entry };
+        let read = self.script.statements[index].reads.map(|source| {
+            let first = if known[index].inputs_are_live {
+                &self.cluster.entries[source]
+            } else {
+                &known[source].entry
+            };
             match first.object.as_deref().filter(|it| is_met(it)).and_then(|it| it.status.as_ref())
             {
-                Some(status) => Input::from_cell(status, &cell()),
+                Some(status) => Input::from_cell(status, &cell(source)),
                 None => Err(Reason::DependencyNotReady.because("Waiting for s0.")),
             }
         });
@@ -371,8 +404,10 @@ impl Sim<'_> {
             (known.cell, known.content) = (read, None);
         }
         let content = known.content.get_or_insert_with(|| {
-            let stored = input(index, &self.script.statements[index], known.entry.sql);
-            let read = known.cell.clone().map(|input| (Source::Cell(cell()), input));
+            let stored = input(index, &self.script.statements[index], known.entry.input);
+            let read = known.cell.clone().map(|input| {
+                (Source::Cell(cell(self.script.statements[index].reads.unwrap())), input)
+            });
             let inputs = stored.into_iter().chain(read).collect();
             Content::compile(&ObjectKey::of(statement), &statement.spec, &inputs).into()
         });

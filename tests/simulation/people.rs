@@ -7,9 +7,10 @@ use remotesql::api::{Outcome, keys};
 use crate::{
     account::Login,
     cluster::run_of,
-    manifest::sql,
+    judge::Deed,
+    manifest::Manifest,
     operator::Work,
-    script::{Act, Event, Order, RECOVERY_DELAY},
+    script::{Act, Event, RECOVERY_DELAY, Version},
     sim::{Sim, Task, millis},
 };
 
@@ -20,6 +21,14 @@ impl Sim<'_> {
         self.tell(format_args!("{event:?}"));
         match event {
             Event::Act(index, act) => self.act(index, act),
+            Event::Commit(writes, gap) => {
+                let mut delay = 0;
+                for (index, act) in writes {
+                    self.judge.note_commit(self.now, self.now + delay);
+                    self.after(delay, Task::Event(Event::Act(index, act)));
+                    delay += gap;
+                }
+            }
             Event::Crash(id) => self.crash(id),
             Event::Stop(id) => {
                 self.operators[id].draining = true;
@@ -29,7 +38,7 @@ impl Sim<'_> {
             Event::Freeze(id, span) => self.operators[id].frozen_until = self.now + span,
             Event::Repoint { url, user } => {
                 self.cluster.login = Login { url, user };
-                self.judge_repointing();
+                self.note_repointing();
                 for id in 0..self.operators.len() {
                     let delay = self.watch_delay(id);
                     self.later(id, delay, Work::SeeAccount { checked: false });
@@ -50,56 +59,45 @@ impl Sim<'_> {
     }
 
     fn act(&mut self, index: usize, act: Act) {
-        let (stamp, wall) = (self.now.to_string(), self.wall(0));
+        let now = self.now;
         let object = self.cluster.entries[index].object.clone();
-        if matches!(act, Act::EditRole | Act::RunToken | Act::Drift) {
-            self.judge.ask_for_run(index, self.now);
-        }
-        self.judge.adopted |= matches!(act, Act::Adopt);
+        let status = object.as_ref().and_then(|it| it.status.as_ref());
         match act {
             Act::Edit(version) => self.edit(index, version),
-            Act::EditRole => {
-                self.apply(index, |it| it.spec.context.role = Some(format!("r{stamp}")));
+            Act::Revert => self.edit(index, self.cluster.earlier[index]),
+            Act::EditRole => self.change(index, Deed::Role, |it| it.role = Some(now)),
+            Act::RenameAccount => self.change(index, Deed::Rename, |it| it.renamed = !it.renamed),
+            Act::RemoveUnless => self.change(index, Deed::UnlessRemoved, |it| it.unless = false),
+            Act::RunToken => self.change(index, Deed::Token, |it| it.token = Some(now)),
+            Act::Suspend(suspend) => {
+                self.change(index, Deed::Suspension, |it| it.suspend = suspend)
             }
-            Act::RunToken => self.apply(index, |it| {
-                it.annotations_mut().insert(keys::RUN.into(), stamp.clone());
-            }),
             Act::Relabel => {
-                self.apply(index, |it| drop(it.labels_mut().insert("at".into(), stamp.clone())));
+                self.update(index, |it| drop(it.labels_mut().insert("at".into(), now.to_string())));
             }
-            Act::Suspend(suspend) => self.apply(index, |it| it.spec.suspend = suspend),
-            Act::Cancel => self.annotate(
-                index,
-                keys::CANCEL,
-                object.and_then(|it| Some(run_of(&it)?.id.clone())),
-            ),
-            Act::Adopt => self.annotate(
-                index,
-                keys::ADOPT,
-                object.and_then(|it| it.status.as_ref()?.digest.clone()),
-            ),
-            Act::Delete | Act::Abandon | Act::DeleteNamespace => {
-                let untouched = object.is_some_and(|it| it.metadata.deletion_timestamp.is_none());
-                self.cluster.terminating[index] |= untouched && matches!(act, Act::DeleteNamespace);
-                self.annotate(
-                    index,
-                    keys::ABANDON,
-                    matches!(act, Act::Abandon).then(|| "true".into()),
-                );
-                self.update(index, |it| {
-                    it.metadata.deletion_timestamp =
-                        it.metadata.deletion_timestamp.take().or(Some(Time(wall)));
-                });
+            Act::Cancel => {
+                self.judge.note(index, Deed::Cancellation, now);
+                self.annotate(index, keys::CANCEL, status.and_then(|it| Some(it.run.clone()?.id)));
+            }
+            Act::Adopt => {
+                self.judge.note(index, Deed::Adoption, now);
+                self.annotate(index, keys::ADOPT, status.and_then(|it| it.digest.clone()));
+            }
+            Act::Delete => self.delete(index),
+            Act::Abandon => {
+                self.annotate(index, keys::ABANDON, Some("true".into()));
+                self.delete(index);
+            }
+            Act::DeleteNamespace => {
+                self.cluster.terminating[index] |= self.cluster.living(index).is_some();
+                self.delete(index);
             }
             Act::Create => self.create(index),
             Act::Drift => {
-                let done = self
-                    .snowflake
-                    .journal
-                    .iter_mut()
-                    .filter(|it| it.statement == index && it.ends <= self.now);
-                done.for_each(|execution| execution.undone = true);
+                self.judge.note(index, Deed::Drift, now);
+                self.snowflake.undo(index, now);
             }
+            Act::Sabotage => self.snowflake.sabotaged[index] = true,
             Act::LoseOutput => {
                 self.cluster.outputs[index] = None;
                 self.announce(index);
@@ -107,17 +105,29 @@ impl Sim<'_> {
         }
     }
 
-    fn edit(&mut self, index: usize, version: u8) {
-        let entry = &mut self.cluster.entries[index];
-        if entry.sql == version {
-            return;
+    fn edit(&mut self, index: usize, version: Version) {
+        let present = self.cluster.manifests[index].version;
+        if present != version {
+            self.cluster.earlier[index] = present;
+            self.change(index, Deed::Edit, |it| it.version = version);
         }
-        (entry.sql, entry.sql_version) = (version, entry.sql_version + 1);
-        self.judge.ask_for_run(index, self.now);
-        if self.script.statements[index].store.is_none() {
-            self.apply(index, |it| it.spec.sql = Some(sql(index, version)));
+    }
+
+    /// Edits a manifest, and tells the judge if that changed it.
+    fn change(&mut self, index: usize, deed: Deed, edit: impl FnOnce(&mut Manifest)) {
+        let before = self.cluster.manifests[index];
+        self.apply(index, edit);
+        if self.cluster.manifests[index] != before {
+            self.judge.note(index, deed, self.now);
         }
-        self.announce(index);
+    }
+
+    fn delete(&mut self, index: usize) {
+        let now = Time(self.wall(0));
+        self.judge.note(index, Deed::Deletion, self.now);
+        self.update(index, |it| {
+            it.metadata.deletion_timestamp.get_or_insert(now);
+        });
     }
 
     /// Approves what waits for approval, and resolves unknown outcomes truthfully.
@@ -133,30 +143,23 @@ impl Sim<'_> {
                 continue;
             };
             // A careful person lets a send that may be on its way arrive and end.
-            let claimed = self.judge.last_permit_of(&run.id);
+            let claimed = self.judge.claims[&run.id].permitted_at;
             if self.now < claimed + millis(RECOVERY_DELAY) {
                 self.after(claimed + millis(RECOVERY_DELAY) - self.now, Task::Attend);
                 continue;
             }
-            let verdict = if self.has_succeeded(&run.id) { "succeeded" } else { "failed" };
+            let verdict =
+                if self.snowflake.has_succeeded(&run.id) { "succeeded" } else { "failed" };
             self.judge.resolved.insert(run.id.clone());
             self.annotate(index, keys::RESOLVE, Some(format!("{}={verdict}", run.id)));
         }
     }
 
-    /// A schedule would never let things go quiet.
-    pub fn end_schedules(&mut self) {
-        for index in
-            (0..self.script.statements.len()).filter(|it| self.script.statements[*it].scheduled)
-        {
-            self.judge.ask_for_run(index, self.now);
-            self.apply(index, |it| it.spec.schedule = None);
-        }
-    }
-
-    pub fn break_cycle(&mut self) {
-        if self.script.order == Order::Cycle {
-            self.apply(0, |it| it.spec.depends_on.clear());
+    /// A schedule would never let things go quiet, nor a cycle let them finish.
+    pub fn end_schedules_and_cycles(&mut self) {
+        self.apply(0, |it| it.closes_cycle = false);
+        for index in 0..self.script.statements.len() {
+            self.change(index, Deed::ScheduleRemoved, |it| it.scheduled = false);
         }
     }
 

@@ -8,19 +8,19 @@ use jiff::Timestamp;
 use crate::{
     account::Snowflake,
     cluster::Cluster,
-    judge::{Judge, Tally},
+    judge::{Checked, Judge, Rule, Violation},
     operator::{Operator, Work},
     script::{Event, Fault, Script},
+    tally::Tally,
 };
 
 /// Once faults have stopped, the longest wait is a deletion's ten minutes.
 const SETTLE_WITHIN_MS: u64 = 20 * 60_000;
 /// So long without a write or a send counts as settled: more than any back-off that is reached.
 const QUIET_FOR_MS: u64 = 150_000;
+/// The time of day at which every script starts.
+const START_MS: i64 = 1_800_000_000_000;
 const MAX_TASKS: u64 = 200_000;
-
-/// What went wrong.
-pub type Checked<T = ()> = Result<T, String>;
 
 pub enum Task {
     Event(Event),
@@ -58,7 +58,7 @@ impl<'a> Sim<'a> {
             script,
             now: 0,
             cluster: Cluster::new(script),
-            snowflake: Snowflake::default(),
+            snowflake: Snowflake::new(script),
             operators: (0..script.operators).map(|_| Operator::new(rng.i64(-2000..2000))).collect(),
             judge: Judge::new(script),
             rng,
@@ -73,8 +73,8 @@ impl<'a> Sim<'a> {
     pub fn run(&mut self) -> Checked<Tally> {
         (0..self.operators.len()).for_each(|operator| self.after(0, Task::Start(operator)));
         (0..self.script.statements.len()).for_each(|index| self.create(index));
-        for &(at, event) in &self.script.events {
-            self.after(at, Task::Event(event));
+        for (at, event) in &self.script.events {
+            self.after(*at, Task::Event(event.clone()));
         }
         // Long enough for the faults that are still armed to strike a recovery.
         let calm_at = self.script.events.last().map_or(0, |(at, _)| *at) + 70_000;
@@ -83,15 +83,15 @@ impl<'a> Sim<'a> {
         self.now = calm_at;
         self.last_activity = calm_at;
         self.armed.clear();
-        self.end_schedules();
-        self.break_cycle();
+        self.judge_patience()?;
+        self.end_schedules_and_cycles();
         self.run_until(|sim| (sim.last_activity + QUIET_FOR_MS).min(calm_at + SETTLE_WITHIN_MS))?;
         // A deletion may be waiting in silence for its deadline.
         if self.cluster.has_deletion_pending() {
             self.run_until(|_| calm_at + SETTLE_WITHIN_MS)?;
         }
         if self.last_activity + QUIET_FOR_MS > calm_at + SETTLE_WITHIN_MS {
-            return Err("the operators never went quiet".to_owned());
+            return Err(Violation::new(Rule::Settles, "the operators never went quiet"));
         }
         self.judge_the_end()?;
         Ok(self.judge.tally.clone())
@@ -109,7 +109,7 @@ impl<'a> Sim<'a> {
                 Task::Attend => self.attend(),
             }
             if self.scheduled > MAX_TASKS {
-                return Err("the operators spin".to_owned());
+                return Err(Violation::new(Rule::Settles, "the operators spin"));
             }
         }
         Ok(())
@@ -137,7 +137,12 @@ impl<'a> Sim<'a> {
 
     /// The time of day on a clock that is `skew` milliseconds ahead.
     pub fn wall(&self, skew: i64) -> Timestamp {
-        Timestamp::from_millisecond(1_800_000_000_000 + self.now.cast_signed() + skew).unwrap()
+        Timestamp::from_millisecond(START_MS + self.now.cast_signed() + skew).unwrap()
+    }
+
+    /// When a true clock shows this time of day.
+    pub fn time_of(wall: Timestamp) -> u64 {
+        (wall.as_millisecond() - START_MS).try_into().unwrap_or_default()
     }
 
     pub fn tell(&mut self, line: fmt::Arguments) {

@@ -1,0 +1,158 @@
+//! What the judge remembers: what people did to each statement, and each run that was claimed.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::{RangeBounds, RangeInclusive},
+};
+
+use jiff::Timestamp;
+use remotesql::api::{Outcome, Run};
+
+use crate::{
+    account::Execution,
+    cluster::run_of,
+    script::{Script, Version},
+    sim::Sim,
+    tally::Tally,
+};
+
+/// One life of one operator.
+pub type Process = (usize, u32);
+
+/// Something that happened to a statement, other than a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Deed {
+    Creation,
+    /// A creation that no ledger can tell from the first.
+    FreshStart,
+    Edit,
+    Role,
+    Rename,
+    Token,
+    Suspension,
+    Cancellation,
+    Adoption,
+    Deletion,
+    Drift,
+    UnlessHeld,
+    UnlessRemoved,
+    ScheduleRemoved,
+}
+
+#[derive(Default)]
+pub struct Judge {
+    pub tally: Tally,
+    pub claims: BTreeMap<String, Claim>,
+    /// The runs whose outcome a person gave.
+    pub resolved: BTreeSet<String>,
+    pub(super) repointed: bool,
+    /// Each nonce that was written, and by whom, until it is used.
+    pub(super) permits: BTreeMap<String, Process>,
+    deeds: Vec<Vec<(u64, Deed)>>,
+    /// From the first write of each commit to its last.
+    commits: Vec<RangeInclusive<u64>>,
+}
+
+pub struct Claim {
+    pub at: u64,
+    pub permitted_at: u64,
+    pub(super) statement: usize,
+    pub(super) run: Run,
+    pub(super) uid: String,
+    /// The latest slot that it answers.
+    pub(super) slot: Option<Timestamp>,
+    /// What people wanted at the time. An input's edit may not have been seen yet.
+    pub(super) wanted: Version,
+    /// The outcome that status gave it, and when.
+    pub(super) closed: Option<(Outcome, u64)>,
+}
+
+impl Judge {
+    pub fn new(script: &Script) -> Self {
+        Self { deeds: vec![Vec::new(); script.statements.len()], ..Self::default() }
+    }
+
+    pub fn note(&mut self, index: usize, deed: Deed, now: u64) {
+        self.deeds[index].push((now, deed));
+    }
+
+    pub fn note_commit(&mut self, first_write: u64, last_write: u64) {
+        self.commits.push(first_write..=last_write);
+    }
+
+    /// When one of these last happened.
+    pub(super) fn last(&self, index: usize, deeds: &[Deed]) -> Option<u64> {
+        self.deeds[index].iter().rev().find(|(_, it)| deeds.contains(it)).map(|(at, _)| *at)
+    }
+
+    pub(super) fn happened(
+        &self,
+        index: usize,
+        deeds: &[Deed],
+        when: impl RangeBounds<u64>,
+    ) -> bool {
+        self.deeds[index].iter().any(|(at, it)| deeds.contains(it) && when.contains(at))
+    }
+
+    /// When the commit that was arriving at this time had arrived whole.
+    pub(super) fn end_of_commit(&self, at: u64) -> u64 {
+        let arriving = self.commits.iter().filter(|it| it.contains(&at));
+        arriving.map(|it| *it.end()).max().unwrap_or(at)
+    }
+
+    pub(super) fn claims_of(&self, index: usize) -> impl Iterator<Item = &Claim> {
+        self.claims.values().filter(move |it| it.statement == index)
+    }
+}
+
+impl Sim<'_> {
+    /// A new object asks for a run, unless the ledger knows better.
+    pub fn note_creation(&mut self, index: usize) {
+        self.judge.note(index, Deed::Creation, self.now);
+        let is_first = self.cluster.entries[index].version == 0;
+        if is_first || !self.script.ledger || self.judge.repointed {
+            self.judge.note(index, Deed::FreshStart, self.now);
+        }
+    }
+
+    /// The other account has another ledger, which knows nothing of an object that is still new.
+    pub fn note_repointing(&mut self) {
+        self.judge.repointed = true;
+        for index in 0..self.script.statements.len() {
+            if self.cluster.object(index).and_then(run_of).is_none() {
+                self.judge.note(index, Deed::FreshStart, self.now);
+            }
+        }
+    }
+
+    /// Of a statement's executions that `count`, the one that was claimed last.
+    pub(super) fn latest(
+        &self,
+        index: usize,
+        counts: impl Fn(&Execution) -> bool,
+    ) -> Option<&Execution> {
+        self.snowflake.work_of(index).filter(|it| counts(it)).max_by_key(|it| it.claimed)
+    }
+
+    /// The statements that this one names.
+    pub(super) fn links(&self, index: usize) -> impl Iterator<Item = usize> {
+        self.cluster.manifests[index].links(self.script, index)
+    }
+
+    /// Those above it, through any number of links. What a missing one named is not known.
+    pub(super) fn above(&self, index: usize) -> BTreeSet<usize> {
+        let (mut found, mut next) = (BTreeSet::new(), vec![index]);
+        while let Some(below) = next.pop() {
+            let existing = self.links(below).filter(|it| self.cluster.object(*it).is_some());
+            next.extend(existing.filter(|it| *it != index && found.insert(*it)));
+        }
+        found
+    }
+
+    /// Whether this execution succeeded, and yet failed its statement's check.
+    pub(super) fn failed_its_check(&self, execution: &Execution) -> bool {
+        self.script.statements[execution.statement].expects_rows
+            && execution.succeeded()
+            && execution.request.version == Some(Version::NoRows)
+    }
+}

@@ -1,0 +1,195 @@
+//! The rules for each write and each send.
+
+use std::{fmt, time::Duration};
+
+use kube::ResourceExt;
+use remotesql::api::{
+    Outcome, Recovery, RemoteStatement, RemoteStatementStatus, Run, State, Trigger, keys,
+};
+
+use super::{
+    Checked, Rule, Violation,
+    model::{Claim, Process},
+};
+use crate::{
+    account::Login,
+    cluster::run_of,
+    manifest::WORK,
+    script::{History, STARTING_DEADLINE, Store},
+    sim::Sim,
+};
+
+impl Sim<'_> {
+    pub fn judge_write(
+        &mut self,
+        writer: Process,
+        index: usize,
+        status: &RemoteStatementStatus,
+    ) -> Checked {
+        let before = self.cluster.entries[index].object.clone().unwrap();
+        let state = well_formed(&before, status)?;
+        self.judge_secrecy(index, status)?;
+        let run = status.run.as_ref();
+        self.tell(format_args!(
+            "op{} writes s{index}: {} {:?} {:.70}",
+            writer.0,
+            state.reason,
+            run.map(|it| (
+                &it.id[..4],
+                it.trigger,
+                it.send.as_ref().map(|it| it.count),
+                it.outcome
+            )),
+            state.message
+        ));
+        self.judge.tally.count(state.reason.as_str());
+        let Some(run) = run else { return Ok(()) };
+        if !self.judge.claims.contains_key(&run.id) {
+            self.judge_claim(index, &before, status, run)?;
+        }
+        let (judge, earlier) = (&mut self.judge, run_of(&before).filter(|it| it.id == run.id));
+        let claim = judge.claims.get_mut(&run.id).unwrap();
+        if claim.closed.map(|(outcome, _)| outcome) != run.outcome {
+            claim.closed = run.outcome.map(|outcome| (outcome, self.now));
+        }
+        if let Some(send) = &run.send
+            && earlier.is_none_or(|it| it.send != run.send)
+        {
+            require!(Protocol, send.count <= 3, "run {} was permitted a fourth send", run.id);
+            judge.permits.insert(send.nonce.clone(), writer);
+            claim.permitted_at = self.now;
+            judge.tally.count(if send.count > 1 { "resends" } else { "first sends" });
+        }
+        let kept = earlier.is_none_or(|it| it.handle.is_none() || it.handle == run.handle);
+        require!(Protocol, kept, "run {} lost its handle", run.id);
+        let could_know = self.script.statements[index].recovery == Recovery::Verify
+            && self.script.history != History::Off
+            && !judge.repointed;
+        let gave_up = before.metadata.deletion_timestamp.is_some() || status.restored;
+        let needless = run.ended(Outcome::Unknown) && could_know && !gave_up;
+        require!(Protocol, !needless, "run {} needs a person for no reason", run.id);
+        Ok(())
+    }
+
+    /// The account quotes the SQL in its rows and errors, so whatever shows it shows the Secret.
+    pub fn judge_secrecy(&self, index: usize, written: &impl fmt::Debug) -> Checked {
+        let is_secret = self.script.statements[index].store == Some(Store::Secret);
+        let shows = is_secret && format!("{written:?}").contains(WORK);
+        require!(Protocol, !shows, "s{index} shows its Secret");
+        Ok(())
+    }
+
+    fn judge_claim(
+        &mut self,
+        index: usize,
+        before: &RemoteStatement,
+        status: &RemoteStatementStatus,
+        run: &Run,
+    ) -> Checked {
+        let last = run_of(before);
+        let number = last.map_or(0, |it| it.number) + 1;
+        require!(Protocol, run.number == number, "run {} has the wrong number", run.id);
+        let settled = last.is_none_or(|it| it.outcome.is_some_and(|it| it != Outcome::Unknown));
+        require!(Protocol, settled, "a run began before the last was settled");
+        require!(Protocol, !before.spec.suspend, "a suspended statement began a run");
+        let deleting = before.metadata.deletion_timestamp.is_some();
+        require!(
+            Protocol,
+            (run.trigger == Trigger::Delete) == deleting,
+            "the wrong SQL was claimed"
+        );
+        let going = self.cluster.terminating[index];
+        require!(Protocol, !going, "a run began in a namespace that is going");
+        // The write may have stalled, so this goes by the operator's own clock.
+        let late = status
+            .last_schedule_time
+            .is_some_and(|slot| run.started_at > slot + STARTING_DEADLINE + Duration::from_secs(5));
+        require!(Protocol, run.trigger != Trigger::Schedule || !late, "a slot ran too late");
+        let approved = status.approval_digest.is_some()
+            && status.approval_digest.as_ref() == before.annotations().get(keys::APPROVE);
+        require!(Protocol, approved || !self.script.approval, "a run began without approval");
+        let claim = Claim {
+            at: self.now,
+            permitted_at: self.now,
+            statement: index,
+            run: run.clone(),
+            uid: before.uid().unwrap(),
+            slot: status.last_schedule_time,
+            wanted: self.cluster.manifests[index].version,
+            closed: None,
+        };
+        self.judge.claims.insert(run.id.clone(), claim);
+        Ok(())
+    }
+
+    /// No send without a write of its own.
+    pub fn judge_send(&mut self, sender: Process, statement: &RemoteStatement) -> Checked {
+        let nonce = run_of(statement).and_then(|run| Some(&run.send.as_ref()?.nonce));
+        let writer = nonce.and_then(|nonce| self.judge.permits.remove(nonce));
+        require!(
+            Protocol,
+            writer == Some(sender),
+            "op{} sent without a write of its own",
+            sender.0
+        );
+        Ok(())
+    }
+
+    pub fn judge_look_up(&self, run_id: &str, login: Login) -> Checked {
+        let at_home = self.judge.claims[run_id].run.target.url == login.url();
+        require!(Protocol, at_home, "run {run_id} was looked for on another account");
+        Ok(())
+    }
+
+    /// What status said of each run is what the account did.
+    pub(super) fn judge_outcomes(&self) -> Checked {
+        for (id, claim) in &self.judge.claims {
+            let Some((outcome, _)) = claim.closed else { continue };
+            let executed = self.snowflake.journal.iter().any(|it| it.run_id() == id);
+            let truthful = match outcome {
+                Outcome::NotSent => !executed,
+                Outcome::Succeeded => self.snowflake.has_succeeded(id),
+                Outcome::Failed | Outcome::TimedOut | Outcome::Cancelled => {
+                    executed || self.judge.resolved.contains(id)
+                }
+                Outcome::Unknown => true,
+            };
+            require!(Protocol, truthful, "status said {outcome:?} of run {id}");
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn well_formed(
+    statement: &RemoteStatement,
+    status: &RemoteStatementStatus,
+) -> Checked<State> {
+    let state = State::of(&status.conditions)
+        .ok_or_else(|| Violation::new(Rule::Protocol, "there is no Ready condition"))?;
+    let conditions: Vec<_> =
+        status.conditions.iter().map(|it| (it.type_.as_str(), it.status.as_str())).collect();
+    let under_way = status.run.as_ref().is_some_and(Run::is_under_way);
+    let fits = match conditions[..] {
+        [("Ready", "True")] | [("Ready", "False"), ("Stalled", "True")] => !under_way,
+        [("Ready", "False")] => statement.spec.suspend && !under_way,
+        [("Ready", "False" | "Unknown"), ("Reconciling", "True")] => true,
+        _ => false,
+    };
+    require!(
+        Protocol,
+        fits && !state.message.is_empty(),
+        "ill-formed conditions: {conditions:?}, {state:?}"
+    );
+    require!(
+        Protocol,
+        Some(status.observed_generation) == statement.metadata.generation,
+        "the generation is not observed"
+    );
+    require!(Protocol, status.history.len() <= 5, "the history is too long");
+    require!(
+        Protocol,
+        status.run.iter().all(|run| run.outcome.is_some() == run.finished_at.is_some()),
+        "an outcome without a time"
+    );
+    Ok(state)
+}
