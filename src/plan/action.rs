@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use super::{CollectedResult, ResultRequest, Uptime};
+use super::{CollectedResult, Outlook, ResultRequest, Uptime};
 use crate::{
     api::{ObjectKey, RemoteStatementStatus},
     snowflake::{Context, Failure, Fault, Request, Submitted, history::Finding, ledger::Entry},
@@ -15,6 +15,8 @@ pub struct Step {
     pub wake: Option<Duration>,
     /// It still wants its seat, or its place in the queue.
     pub queued: bool,
+    /// To be passed to [`Order::planned`](super::Order::planned).
+    pub outlook: Outlook,
 }
 
 /// Every write is conditional on the `resourceVersion` that was planned from.

@@ -8,7 +8,7 @@
 //! | In which order are things decided? | `statement/mod.rs` |
 //! | When does a statement run? | `statement/trigger/mod.rs` |
 //! | What happens after a lost reply? | `statement/run/mod.rs` |
-//! | What makes a dependency met? | `statement/gate/dependencies.rs` |
+//! | Who waits for whom? | `order/mod.rs` |
 //! | When is `onDelete` skipped? | `statement/delete.rs` |
 //! | What counts as applied? | `statement/record.rs` |
 //! | What counts as a change? | `spec/content.rs` |
@@ -18,6 +18,7 @@
 pub mod account;
 mod action;
 mod applied;
+mod order;
 pub mod result;
 pub mod spec;
 mod statement;
@@ -29,8 +30,9 @@ mod world;
 
 pub use account::AccountView;
 pub use action::{Action, Call, LeftUndone, PollResult, Reply, Skipped, Step};
+pub use order::{Order, Outlook, Place, Revision, result_stamp};
 pub use result::{CollectedResult, Destination, ResultCollector, ResultRequest, is_true};
 pub use spec::{Content, Input, Inputs, Source, dependencies, sources};
-pub use statement::{Memory, Preview, is_met, plan, plan_unreadable, preview};
+pub use statement::{Memory, Preview, plan, plan_unreadable, preview};
 pub use time::{Now, Uptime};
-pub use world::{Crd, Dependencies, Namespace, OutputState, Seat, World, accounts};
+pub use world::{Crd, Namespace, OutputState, Seat, World, accounts};

@@ -5,7 +5,7 @@ use std::{
     time::Duration,
 };
 
-use super::{AccountView, Content, Now};
+use super::{AccountView, Content, Now, Place};
 use crate::api::{ObjectKey, RemoteStatement, State};
 
 /// Everything that [`plan`](super::plan) knows, beside the statement and its memory.
@@ -23,7 +23,8 @@ pub struct World<'a> {
     pub content: &'a Result<Content, State>,
     /// `onDelete`, once the statement is being deleted.
     pub cleanup: Option<&'a Result<Content, State>>,
-    pub dependencies: &'a Dependencies,
+    /// Its place among the other statements. Without one it waits for none.
+    pub place: Option<Place<'a>>,
     /// Needed on deletion, and for an account that is shared by label.
     pub namespace: Option<&'a Namespace>,
     /// Needed on deletion.
@@ -42,19 +43,6 @@ pub enum Seat<'a> {
     /// It is in this account's queue.
     Waiting(&'a ObjectKey),
     Reserved(&'a ObjectKey),
-}
-
-/// The first thing that keeps a statement's dependencies from being met.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub enum Dependencies {
-    #[default]
-    Met,
-    Missing(String),
-    Unmet(String),
-    /// Its status says met, but an input may have moved since that was written.
-    Unconfirmed(String),
-    /// Names that lead from this statement back to it.
-    Cycle(Vec<String>),
 }
 
 #[derive(Clone, Debug, Default)]

@@ -42,7 +42,11 @@ impl Cluster {
     pub fn new(script: &Script) -> Self {
         let count = script.statements.len();
         Self {
-            entries: script.statements.iter().map(|it| Entry { input: it.version, ..Entry::default() }).collect(),
+            entries: script
+                .statements
+                .iter()
+                .map(|it| Entry { input: it.version, ..Entry::default() })
+                .collect(),
             manifests: (0..count).map(|index| Manifest::first(script, index)).collect(),
             earlier: vec![Version::First; count],
             outputs: vec![None; count],

@@ -38,7 +38,13 @@ pub struct Manifest {
 impl Manifest {
     pub fn first(script: &Script, index: usize) -> Self {
         let Shape { version, unless, scheduled, .. } = script.statements[index];
-        Self { version, unless, scheduled, closes_cycle: script.cycle && index == 0, ..Self::default() }
+        Self {
+            version,
+            unless,
+            scheduled,
+            closes_cycle: script.cycle && index == 0,
+            ..Self::default()
+        }
     }
 
     /// The statements in its `dependsOn`.
@@ -83,7 +89,11 @@ impl Manifest {
             spec.starting_deadline = Some(DurationText(format_duration(STARTING_DEADLINE)));
         }
         if self.unless {
-            spec.unless = Some(Unless { sql: "SELECT done".into(), interval: Some("40s".into()) });
+            spec.unless = Some(Unless {
+                sql: "SELECT done".into(),
+                interval: Some("40s".into()),
+                ..Unless::default()
+            });
         }
         if let Some(source) = shape.reads {
             let from = ValueSource { statement_ref: Some(cell(source)), ..ValueSource::default() };

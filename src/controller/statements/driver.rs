@@ -28,23 +28,22 @@ const DEFAULT_SEATS: u32 = 8;
 /// A pass takes a few steps. The limit ends one in which another writer keeps undoing our writes.
 const MAX_STEPS: usize = 32;
 
-/// How a pass ended.
-struct PassEnd {
-    step: Step,
-    /// Whether status has the digest that the inputs give.
-    confirmed: bool,
-}
-
 impl Statements {
     pub(super) async fn pass(self: &Arc<Self>, ticket: &Ticket) -> Requeue {
         let (cache, key) = (&self.parts.cache, &ticket.key);
-        let Some(CachedCopy { decoded, local, input_changes, needs_reread }) =
-            cache.begin_pass(key)
+        let Some(CachedCopy { decoded, local, revision, needs_reread }) = cache.begin_pass(key)
         else {
             return Requeue::NOTHING;
         };
-        let mut pass =
-            Pass { ticket, decoded, local, live_inputs: false, namespace: None, crd: Crd::Unknown };
+        let mut pass = Pass {
+            ticket,
+            decoded,
+            revision,
+            local,
+            live_inputs: false,
+            namespace: None,
+            crd: Crd::Unknown,
+        };
         let end = self.drive(&mut pass, needs_reread).await;
         let running = cache.with_seats(|seats| seats.is_running(key));
         let lane = if running { Lane::Urgent } else { Lane::Normal };
@@ -58,8 +57,8 @@ impl Statements {
             (local.failed_passes, local.memory.is_busy())
         };
         match end {
-            Ok(PassEnd { step, confirmed }) => {
-                cache.end_pass(key, confirmed.then_some(input_changes), step.queued || busy);
+            Ok(step) => {
+                cache.end_pass(key, step.queued || busy);
                 Requeue {
                     wake: step.wake,
                     lane,
@@ -69,7 +68,7 @@ impl Statements {
             Err(error) => {
                 report::span(&pass.decoded.statement)
                     .in_scope(|| tracing::warn!(%error, "trying again"));
-                cache.end_pass(key, None, busy);
+                cache.end_pass(key, busy);
                 let pause = Duration::from_millis(100 << failures.min(if running { 4 } else { 8 }));
                 Requeue { lane, ..Requeue::retry_in(pause) }
             }
@@ -80,10 +79,9 @@ impl Statements {
         self: &Arc<Self>,
         pass: &mut Pass<'_>,
         needs_reread: bool,
-    ) -> anyhow::Result<PassEnd> {
-        let ended = || PassEnd { step: Step::default(), confirmed: false };
+    ) -> anyhow::Result<Step> {
         if needs_reread && !self.reread(pass).await? {
-            return Ok(ended());
+            return Ok(Step::default());
         }
         for _ in 0..MAX_STEPS {
             pass.local.lock().take_reply();
@@ -99,13 +97,10 @@ impl Statements {
             let action = if is_deferred { None } else { step.action.take() };
             let Some(action) = action else {
                 step.wake = step.wake.into_iter().chain(observed.look_again_in).min();
-                let stored =
-                    pass.decoded.statement.status.as_ref().and_then(|it| it.digest.as_ref());
-                let confirmed = stored == observed.content.as_ref().ok().map(|it| &it.digest);
-                return Ok(PassEnd { step, confirmed });
+                return Ok(step);
             };
             if !self.act(pass, action, &observed).await? {
-                return Ok(ended());
+                return Ok(Step::default());
             }
         }
         anyhow::bail!("the object keeps changing")
@@ -144,7 +139,7 @@ impl Statements {
                 .collect::<Vec<_>>(),
             content: &observed.content,
             cleanup: observed.cleanup.as_ref(),
-            dependencies: &observed.dependencies,
+            place: None,
             namespace: pass.namespace.as_deref(),
             crd: pass.crd,
             output: &observed.output,
@@ -155,7 +150,10 @@ impl Statements {
                 Some((account, _)) => plan::Seat::Reserved(account),
             },
         };
-        plan(&pass.decoded.statement, &world, &mut pass.local.lock().memory)
+        self.parts.cache.plan_in_place(&pass.ticket.key, pass.revision, world.now, |place| {
+            let world = World { place: Some(place), ..world };
+            plan(&pass.decoded.statement, &world, &mut pass.local.lock().memory)
+        })
     }
 
     /// Carries out one action. `false` means that the object is gone.

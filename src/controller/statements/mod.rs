@@ -162,7 +162,7 @@ impl Statements {
             let requeue = AssertUnwindSafe(self.pass(&ticket)).catch_unwind().await;
             let requeue = requeue.unwrap_or_else(|_| {
                 tracing::error!(object = %ticket.key, "planning panicked; please report this");
-                self.parts.cache.end_pass(&ticket.key, None, false);
+                self.parts.cache.end_pass(&ticket.key, false);
                 Requeue::retry_in(Duration::from_mins(1))
             });
             queue.done(ticket, &requeue);

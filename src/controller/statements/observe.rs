@@ -14,7 +14,7 @@ use crate::{
         raw::version,
         sources::{SourceError, SourceKind},
     },
-    plan::{self, Content, Crd, Dependencies, Input, Inputs, OutputState, Source},
+    plan::{self, Content, Crd, Input, Inputs, OutputState, Source},
 };
 
 /// How soon an input that could not be read is tried again. No watch reports the end of an API
@@ -26,7 +26,6 @@ pub struct Observed {
     pub content: Result<Content, State>,
     pub cleanup: Option<Result<Content, State>>,
     pub inputs_are_live: bool,
-    pub dependencies: Dependencies,
     pub output: OutputState,
     pub look_again_in: Option<Duration>,
 }
@@ -83,7 +82,6 @@ impl Statements {
             content,
             cleanup: deleting.then(|| Content::cleanup(&statement.spec, &inputs)).flatten(),
             inputs_are_live: pass.live_inputs || inputs.is_empty(),
-            dependencies: self.parts.cache.dependencies(key, pass.ticket.may_write_wait_reason),
             output,
             look_again_in: unread.then_some(LOOK_AGAIN),
         }
@@ -155,11 +153,8 @@ impl Statements {
             Reason::DependencyNotReady
                 .because(format!("Waiting for RemoteStatement {}.", from.name))
         };
-        if cache.dependency(&key) != Dependencies::Met {
-            return Err(waiting());
-        }
-        let stamp = if pass.live_inputs { None } else { cache.result_stamp(&key) };
-        if let Some(known) = known.filter(|(read_at, _)| Some(*read_at) == stamp) {
+        let stamp = cache.readable(&key).ok_or_else(waiting)?;
+        if let Some(known) = known.filter(|(read_at, _)| *read_at == stamp && !pass.live_inputs) {
             return Ok(known);
         }
         let source = match cache.peek(&key).filter(|it| !it.trimmed && !pass.live_inputs) {
@@ -168,12 +163,8 @@ impl Statements {
                 &self.fetch(&key).await.map_err(|it| unreadable(&it))?.ok_or_else(waiting)?,
             ),
         };
-        let summary = source.summary();
-        if !summary.met {
-            return Err(waiting());
-        }
-        let status = source.statement.status.ok_or_else(waiting)?;
-        Ok((summary.result_stamp, Input::from_cell(&status, from)?))
+        let status = source.statement.status.as_ref().ok_or_else(waiting)?;
+        Ok((plan::result_stamp(&source.statement), Input::from_cell(status, from)?))
     }
 }
 

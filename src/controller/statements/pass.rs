@@ -5,11 +5,13 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::{local::Local, queue::Ticket, stored::Decoded};
-use crate::plan::{Crd, Namespace};
+use crate::plan::{Crd, Namespace, Revision};
 
 pub struct Pass<'a> {
     pub ticket: &'a Ticket,
     pub decoded: Decoded,
+    /// What the order knew of the statement when the pass began.
+    pub revision: Revision,
     pub local: Arc<Mutex<Local>>,
     /// Read the inputs from the API server, as long as `decoded` stays the same.
     pub live_inputs: bool,

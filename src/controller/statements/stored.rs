@@ -2,14 +2,13 @@
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 
-use kube::{ResourceExt, api::ObjectMeta};
+use kube::api::ObjectMeta;
 use serde_json::value::RawValue;
 
 use super::compressed::Compressed;
 use crate::{
-    api::{Outcome, Reason, RemoteStatement, RemoteStatementStatus, Run, State},
+    api::{Outcome, RemoteStatement, RemoteStatementStatus, Run},
     controller::raw::Raw,
-    plan,
 };
 
 /// A statement is cached without its rows and history if its status is longer than this, and it
@@ -44,14 +43,10 @@ pub struct Decoded {
     pub trimmed: bool,
 }
 
-/// What other statements and the metrics need to know of one.
+/// What the metrics need to know of a statement.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Summary {
-    pub met: bool,
-    pub in_cycle: bool,
     pub unknown: bool,
-    /// Changes whenever the rows in its status may have.
-    pub result_stamp: u64,
 }
 
 impl Stored {
@@ -113,21 +108,7 @@ impl Decoded {
     pub fn summary(&self) -> Summary {
         let Some(status) = &self.statement.status else { return Summary::default() };
         let run = status.run.as_ref();
-        let applied = status.applied_run();
-        let delivery = applied.and_then(|run| run.delivery.as_ref()).map(|it| &it.settings);
-        let result = (
-            self.statement.uid(),
-            &status.digest,
-            [run, applied].map(|run| run.map(|run| (run.number, run.finished_at))),
-            delivery,
-        );
-        Summary {
-            met: plan::is_met(&self.statement),
-            in_cycle: State::of(&status.conditions)
-                .is_some_and(|it| it.reason == Reason::DependencyCycle),
-            unknown: run.is_some_and(|run| run.ended(Outcome::Unknown)),
-            result_stamp: stamp(result),
-        }
+        Summary { unknown: run.is_some_and(|run| run.ended(Outcome::Unknown)) }
     }
 }
 

@@ -7,10 +7,10 @@ use std::{
 
 use crate::{
     api::{
-        CellRef, KeyRef, ObjectKey, Outcome, Reason, RemoteStatementSpec, RemoteStatementStatus,
-        State, TextSource, ValueSource,
+        CellRef, KeyRef, ObjectKey, Reason, RemoteStatementSpec, RemoteStatementStatus, State,
+        TextSource, ValueSource,
     },
-    plan::{applied, result::nulls},
+    plan::result::nulls,
     sql::{self, Name, digest},
 };
 
@@ -63,17 +63,14 @@ impl Input {
         self
     }
 
-    /// A cell of the first row in another statement's status.
+    /// A cell of the first row that another statement's applied run returned.
     pub fn from_cell(status: &RemoteStatementStatus, cell: &CellRef) -> Result<Self, State> {
         let CellRef { name, column } = cell;
         let unavailable = |why: &str| Reason::InputUnavailable.because(format!("{name} {why}."));
-        let digest = status.digest.as_deref().unwrap_or_default();
-        let run = status.applied_run().filter(|run| run.digest == digest);
-        let is_pending = applied::current_run(status, digest).is_some_and(|it| {
-            !it.ended(Outcome::Succeeded) && !applied::is_satisfied(status, digest)
-        });
-        if is_pending || run.is_some_and(|run| run.delivery.is_none()) {
-            let message = format!("Waiting for the latest run of {name} to succeed.");
+        let digest = status.applied.as_ref().map(|it| &it.digest).or(status.digest.as_ref());
+        let run = status.applied_run().filter(|run| Some(&run.digest) == digest);
+        if run.is_some_and(|run| run.delivery.is_none()) {
+            let message = format!("Waiting for the result of {name} to be read.");
             return Err(Reason::DependencyNotReady.because(message));
         }
         let kept = status.applied.as_ref().and_then(|applied| applied.result.as_ref());

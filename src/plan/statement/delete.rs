@@ -156,7 +156,7 @@ pub fn plan_unreadable(statement: &RemoteStatement, now: Timestamp) -> Step {
     let left = deadline(&statement.spec).saturating_sub(waited);
     let warning = Some("Deleted without clean-up, as its status cannot be read.".to_owned());
     let let_go = Action::RemoveFinalizer(LeftUndone { warning, skipped: None });
-    Step { action: left.is_zero().then_some(let_go), wake: Some(left), queued: false }
+    Step { action: left.is_zero().then_some(let_go), wake: Some(left), ..Step::default() }
 }
 
 #[cfg(test)]

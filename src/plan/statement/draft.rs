@@ -14,7 +14,7 @@ use crate::{
         Health, Outcome, RemoteStatement, RemoteStatementStatus, Run, RunPolicy, Secrecy, State,
         UnlessState,
     },
-    plan::{Content, World, applied, result::nulls},
+    plan::{Content, Outlook, World, applied, result::nulls},
 };
 
 pub struct Draft<'a> {
@@ -22,6 +22,9 @@ pub struct Draft<'a> {
     /// It starts as the stored status, and the stages edit it.
     pub status: RemoteStatementStatus,
     pub effects: Effects<'a>,
+    pub outlook: Outlook,
+    /// Slots after this do not count yet. It is now, unless the statements above are behind.
+    pub slots_until: Timestamp,
 }
 
 impl<'a> Draft<'a> {
@@ -37,7 +40,13 @@ impl<'a> Draft<'a> {
         if let Some(result) = &mut status.result {
             result.rows.iter_mut().for_each(|row| nulls::restore(row, &result.columns));
         }
-        Self { facts, status, effects: Effects::new(world, calls) }
+        Self {
+            facts,
+            status,
+            effects: Effects::new(world, calls),
+            outlook: Outlook::default(),
+            slots_until: world.now.wall,
+        }
     }
 
     pub fn run_under_way(&self) -> Option<&Run> {

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use crate::{
     api::ObjectKey,
-    plan::{Action, Call, Seat, Step, Uptime, World, action::CallKind, time::back_off},
+    plan::{Action, Call, Outlook, Seat, Step, Uptime, World, action::CallKind, time::back_off},
     snowflake::Fault,
 };
 
@@ -49,6 +49,8 @@ pub struct Question {
     pub run_number: Option<u64>,
     /// The annotations by which people ask for a run or a fresh look.
     pub requests: [Option<String>; 3],
+    /// How often a drift below has asked for a fresh answer.
+    pub times_asked: u32,
 }
 
 impl<'a> Effects<'a> {
@@ -131,8 +133,8 @@ impl<'a> Effects<'a> {
         })
     }
 
-    pub fn into_step(self, action: Option<Action>) -> Step {
-        Step { action, wake: self.wake, queued: self.queued }
+    pub fn into_step(self, action: Option<Action>, outlook: Outlook) -> Step {
+        Step { action, wake: self.wake, queued: self.queued, outlook }
     }
 }
 

@@ -7,7 +7,7 @@ use crate::{
         Ledger, ObjectKey, RemoteStatement, RemoteStatementSpec, RemoteStatementStatus, Run,
         Trigger, keys,
     },
-    plan::{AccountView, Content, Crd, Skipped, World},
+    plan::{AccountView, Content, Crd, Skipped, World, sources},
 };
 
 pub struct Facts<'a> {
@@ -51,6 +51,11 @@ impl<'a> Facts<'a> {
 
     pub fn has_finalizer(&self) -> bool {
         self.statement.finalizers().iter().any(|finalizer| finalizer == keys::FINALIZER)
+    }
+
+    /// Whether it takes SQL or a value from another object.
+    pub fn has_inputs(&self) -> bool {
+        !sources(self.spec).is_empty()
     }
 
     /// The account that the spec names.

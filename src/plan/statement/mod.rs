@@ -35,7 +35,6 @@ mod step;
 mod trigger;
 
 pub use delete::plan_unreadable;
-pub use gate::dependencies::is_met;
 pub use memory::Memory;
 pub use preview::{Preview, preview};
 
@@ -135,7 +134,7 @@ impl<'a> Planner<'a> {
     }
 
     /// What a run would send, or why that cannot be told.
-    fn content(&self) -> Flow<&'a Content> {
+    fn content(&mut self) -> Flow<&'a Content> {
         let status = &self.draft.status;
         let stored = [&status.last_applied_digest, &status.last_attempted_digest];
         if !stored.into_iter().flatten().all(|stored| digest::is_known_version(stored)) {
@@ -146,10 +145,7 @@ impl<'a> Planner<'a> {
         match self.draft.facts.world.content {
             Ok(content) => Ok(content),
             Err(state) => {
-                // A cell that cannot be read yet may be due to a missing statement or a cycle.
-                if state.reason == Reason::DependencyNotReady {
-                    gate::dependencies::wait(&self.draft.facts)?;
-                }
+                trigger::wait_without_content(&mut self.draft, state.reason)?;
                 Err(Stop::from(state.clone()))
             }
         }

@@ -7,10 +7,7 @@ use jiff::Timestamp;
 use super::{Memory, Planner, flow::Stop, gate};
 use crate::{
     api::{Identity, ObjectKey, Reason, RemoteAccountSpec, RemoteStatement, State, Trigger},
-    plan::{
-        AccountView, Content, Crd, Dependencies, Inputs, Namespace, Now, OutputState, Seat, Uptime,
-        World,
-    },
+    plan::{AccountView, Content, Crd, Inputs, Namespace, Now, OutputState, Seat, Uptime, World},
 };
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,7 +49,7 @@ pub fn preview(
         accounts: &view.iter().map(|view| (&account_key, view)).collect::<Vec<_>>(),
         content: &content,
         cleanup: None,
-        dependencies: &Dependencies::Met,
+        place: None,
         namespace: Some(&Namespace::default()),
         crd: Crd::Present,
         output: &OutputState::Absent,

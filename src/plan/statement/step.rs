@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{
     Planner,
     flow::{Stop, WriteWhen},
-    ledger,
+    ledger, trigger,
 };
 use crate::{
     api::{Health, Phase, Reason, State},
@@ -18,7 +18,8 @@ const FINALIZER_AFTER: Duration = Duration::from_secs(5);
 impl Planner<'_> {
     pub(super) fn into_step(mut self, stop: &Stop) -> Step {
         let action = self.choose_action(stop);
-        self.draft.effects.into_step(action)
+        let outlook = trigger::outlook(&mut self.draft, action.as_ref());
+        self.draft.effects.into_step(action, outlook)
     }
 
     /// The last step of a deletion.

@@ -94,8 +94,17 @@ impl Case {
         Content::compile(&key, &self.statement.spec, &inputs)
     }
 
+    pub fn now(&self) -> Now {
+        let start: Timestamp = "2026-10-09T12:00:00Z".parse().unwrap();
+        Now { wall: start + self.elapsed, uptime: Uptime::START + self.elapsed }
+    }
+
     /// Plans once.
     pub fn step(&mut self) -> Option<Action> {
+        self.plan_in(None).action
+    }
+
+    pub fn plan_in(&mut self, place: Option<Place>) -> Step {
         let mut spec = self.account.clone();
         spec["account"] = json!("acme-prod");
         spec["auth"] = json!({});
@@ -106,10 +115,9 @@ impl Case {
             identity: Some(identity()),
             state: Some(Reason::Authenticated.because("")),
         };
-        let start: Timestamp = "2026-10-09T12:00:00Z".parse().unwrap();
         self.plans += 1;
         let world = World {
-            now: Now { wall: start + self.elapsed, uptime: Uptime::START + self.elapsed },
+            now: self.now(),
             nonce: &format!("nonce-{}", self.plans),
             recovery_delay: Duration::from_secs(30),
             cluster_name: "",
@@ -117,14 +125,14 @@ impl Case {
             accounts: &[(&key, &account)],
             content: &self.compile(),
             cleanup: None,
-            dependencies: &Dependencies::Met,
+            place,
             namespace: None,
             crd: Crd::Present,
             output: &OutputState::Absent,
             inputs_are_live: true,
             seat: Seat::Reserved(&key),
         };
-        plan(&self.statement, &world, &mut self.memory).action
+        plan(&self.statement, &world, &mut self.memory)
     }
 
     /// Plans and stores each write, up to the first call or rest.

@@ -1,6 +1,7 @@
 //! The planner's rules, as tables.
 
 mod fixtures;
+mod order;
 mod reverts;
 mod run_states;
 mod stored_formats;

@@ -39,8 +39,7 @@ pub enum Rule {
 
 impl Rule {
     fn is_on(self) -> bool {
-        static ONLY: LazyLock<Option<String>> =
-            LazyLock::new(|| std::env::var("RULES").ok().or(Some("Protocol".into())));
+        static ONLY: LazyLock<Option<String>> = LazyLock::new(|| std::env::var("RULES").ok());
         ONLY.as_ref().is_none_or(|names| names.split(',').any(|it| it == format!("{self:?}")))
     }
 }

@@ -61,7 +61,11 @@ impl Sim<'_> {
         if let Some(applied) = applied.filter(|it| request.is_like(&it.request)) {
             // Other content may have counted as applied meanwhile, which makes this a change.
             let replaced = self.judge.happened(index, &[Deed::Adoption], ..)
-                || self.judge.happened(index, &[Deed::UnlessHeld], applied.claimed..);
+                || self.judge.happened(
+                    index,
+                    &[Deed::UnlessHeld, Deed::FreshStart],
+                    applied.claimed..,
+                );
             let asked = corrected || edited && replaced;
             require!(Repeats, asked, "run {id} repeats {sql}, which is applied");
         } else if last.is_partial() && request.is_like(&last.request) {

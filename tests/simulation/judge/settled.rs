@@ -128,7 +128,7 @@ impl Sim<'_> {
             }
             Reason::InputUnavailable => shape.reads.is_some_and(|it| self.may_show_no_row(it)),
             Reason::DependencyNotReady => self.is_held_back(index),
-            _ if reason.as_str() == "PartlyApplied" => {
+            Reason::PartlyApplied => {
                 let since = applied.map(|it| it.claimed).filter(|_| !self.judge.repointed);
                 let partial = self.latest(index, Execution::is_partial);
                 partial.is_some_and(|it| Some(it.claimed) > since)

@@ -104,13 +104,18 @@ fn any_shape(rng: &mut Rng, index: usize) -> Shape {
         on_delete: one_in(rng, 4),
         output: one_in(rng, 6),
         expects_rows,
-version: if expects_rows && one_in(rng, 3) { Version::NoRows } else { Version::First },
+        version: if expects_rows && one_in(rng, 3) { Version::NoRows } else { Version::First },
         on_broken_account: index > 0 && one_in(rng, 8),
         ..Shape::default()
     }
 }
 
-fn events(rng: &mut Rng, theme: Theme, statements: &[Shape], operators: usize) -> Vec<(u64, Event)> {
+fn events(
+    rng: &mut Rng,
+    theme: Theme,
+    statements: &[Shape],
+    operators: usize,
+) -> Vec<(u64, Event)> {
     let mut events = Vec::new();
     // The first deployment is mostly left to finish, unless faults are the point.
     let mut at = if theme == Theme::Faults { 0 } else { pick(rng, &[0, 5_000, 5_000, 50_000]) };
@@ -141,7 +146,9 @@ fn events(rng: &mut Rng, theme: Theme, statements: &[Shape], operators: usize) -
         };
         let sequel = match event {
             Event::Act(_, Act::Delete | Act::Abandon | Act::DeleteNamespace) => Some(Act::Create),
-            Event::Act(_, Act::Edit(Version::Failing | Version::Typo)) if rng.bool() => Some(Act::Revert),
+            Event::Act(_, Act::Edit(Version::Failing | Version::Typo)) if rng.bool() => {
+                Some(Act::Revert)
+            }
             _ => None,
         };
         events.push((at, event));

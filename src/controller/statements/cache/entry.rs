@@ -31,10 +31,6 @@ pub struct Entry {
     pub(super) stalled: Option<Reason>,
     /// The accounts that its deletion would need.
     pub(super) needs: Box<[(ObjectKey, Need)]>,
-    /// How often one of its inputs has changed.
-    pub(super) input_changes: u32,
-    /// The value of `input_changes` when a pass last found the digest in status to be right.
-    pub(super) confirmed_at: Option<u32>,
     /// A list showed an older version than this. Usually the list is behind, but etcd may have been
     /// restored, so the next pass asks the API server.
     pub(super) needs_reread: bool,
@@ -59,21 +55,8 @@ impl Entry {
             summary: decoded.summary(),
             stalled: stalled(&decoded.statement),
             needs: needs(&decoded.statement),
-            input_changes: same.map_or(0, |it| it.input_changes),
-            confirmed_at: same.and_then(|it| it.confirmed_at),
             needs_reread: false,
         }
-    }
-
-    /// Distrusts this copy until a pass has read the object again.
-    pub(super) fn distrust(&mut self) {
-        self.needs_reread = true;
-        self.input_changes = self.input_changes.wrapping_add(1);
-    }
-
-    /// Whether its status is known to reflect the present inputs.
-    pub(super) fn is_confirmed(&self) -> bool {
-        self.confirmed_at == Some(self.input_changes)
     }
 }
 

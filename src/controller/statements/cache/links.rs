@@ -1,4 +1,4 @@
-//! Which statements a change to another object concerns.
+//! Which statements a change to an account, a Secret or a ConfigMap concerns.
 
 use std::collections::{HashMap, HashSet};
 
@@ -11,20 +11,19 @@ use crate::{
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Link {
     Account(ObjectKey),
-    /// An input or the output.
-    Source(SourceKind, ObjectKey),
-    Dependency(ObjectKey),
-    /// A dependency whose first row is an input.
-    Cell(ObjectKey),
+    Input(SourceKind, ObjectKey),
+    Output(SourceKind, ObjectKey),
 }
 
 impl Link {
     pub fn all_of(statement: &RemoteStatement) -> Box<[Self]> {
         let (key, spec) = (ObjectKey::of(statement), &statement.spec);
-        let inputs = plan::sources(spec).into_iter().map(|source| match source {
-            Source::Secret(it) => Self::Source(SourceKind::Secret, key.sibling(&it.name)),
-            Source::ConfigMap(it) => Self::Source(SourceKind::ConfigMap, key.sibling(&it.name)),
-            Source::Cell(it) => Self::Cell(key.sibling(&it.name)),
+        let inputs = plan::sources(spec).into_iter().filter_map(|source| match source {
+            Source::Secret(it) => Some(Self::Input(SourceKind::Secret, key.sibling(&it.name))),
+            Source::ConfigMap(it) => {
+                Some(Self::Input(SourceKind::ConfigMap, key.sibling(&it.name)))
+            }
+            Source::Cell(_) => None,
         });
         let outputs = [
             (SourceKind::Secret, &spec.results.to_secret),
@@ -32,15 +31,12 @@ impl Link {
         ];
         let outputs = outputs
             .into_iter()
-            .filter_map(|(kind, it)| Some(Self::Source(kind, key.sibling(&it.as_ref()?.name))));
-        let dependencies =
-            plan::dependencies(spec).into_iter().map(|name| Self::Dependency(key.sibling(name)));
+            .filter_map(|(kind, it)| Some(Self::Output(kind, key.sibling(&it.as_ref()?.name))));
         plan::accounts(statement)
             .into_iter()
             .map(Self::Account)
             .chain(inputs)
             .chain(outputs)
-            .chain(dependencies)
             .collect()
     }
 }

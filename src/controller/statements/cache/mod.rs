@@ -10,13 +10,13 @@
 //! | `links` | The index from other objects to the statements that use them |
 //! | `wake` | Queues the statements that a change concerns |
 //! | `passes` | Hands a statement to a pass, and takes it back |
-//! | `dependencies` | Whether a statement's dependencies are met |
+//! | `order` | Lets a pass plan in the order of statements |
 //! | `gauges` | The metrics that count statements |
 
-mod dependencies;
 mod entry;
 mod gauges;
 mod links;
+mod order;
 mod passes;
 mod update;
 mod wake;
@@ -31,6 +31,7 @@ use super::{Key, queue::Queue, seats::Seats, stored::Decoded};
 use crate::{
     api::ObjectKey,
     controller::{accounts::Usages, metrics::Metrics},
+    plan::Order,
 };
 
 pub struct Cache {
@@ -42,6 +43,7 @@ pub struct Cache {
 struct Contents {
     entries: HashMap<Key, Box<Entry>>,
     links: Links,
+    order: Order,
     seats: Seats,
     gauges: Gauges,
 }
@@ -51,6 +53,7 @@ impl Cache {
         let contents = Contents {
             entries: HashMap::new(),
             links: Links::default(),
+            order: Order::default(),
             seats: Seats::default(),
             gauges: Gauges::new(metrics),
         };
@@ -59,10 +62,6 @@ impl Cache {
 
     pub(super) fn peek(&self, key: &ObjectKey) -> Option<Decoded> {
         Some(self.contents.lock().entries.get(key)?.stored.decode())
-    }
-
-    pub(super) fn result_stamp(&self, key: &ObjectKey) -> Option<u64> {
-        Some(self.contents.lock().entries.get(key)?.summary.result_stamp)
     }
 
     /// Reads or changes the seats, and wakes the statements that got one.

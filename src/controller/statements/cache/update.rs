@@ -1,6 +1,8 @@
 //! Takes in new copies of statements, and their deletions.
 
-use super::{Cache, Contents, entry::Entry, links::Link};
+use jiff::Timestamp;
+
+use super::{Cache, Contents, entry::Entry};
 use crate::{
     api::{ObjectKey, RemoteStatement},
     controller::{
@@ -31,7 +33,7 @@ impl Cache {
                 return None;
             }
             if !is_newer {
-                entry.distrust();
+                entry.needs_reread = true;
             }
         }
         let earlier = if replaces { self.remove(&key) } else { None };
@@ -73,6 +75,7 @@ impl Cache {
         let running_on = run.filter(|run| run.is_under_way()).map(|run| &run.target.account_ref);
         contents.seats.set_running(&key, running_on);
         contents.gauges.set_schedule(&key, &decoded.statement);
+        contents.order.put(&key, &decoded.statement, Timestamp::now());
         self.replace_entry(&mut contents, &key, old.as_deref(), Some(entry));
         decoded
     }
@@ -82,6 +85,7 @@ impl Cache {
         let (key, old) = contents.entries.remove_entry(key)?;
         contents.seats.leave(&key);
         contents.gauges.forget_schedule(&key);
+        contents.order.remove(&key, Timestamp::now());
         self.replace_entry(&mut contents, &key, Some(&old), None);
         Some(old)
     }
@@ -108,10 +112,7 @@ impl Cache {
         if let Some(entry) = new {
             contents.entries.insert(key.clone(), entry);
         }
-        if before != after {
-            self.input_changed(contents, &Link::Cell((**key).clone()));
-            self.wake_dependents(contents, key);
-        }
+        self.order_changed(contents);
         self.seats_changed(contents);
     }
 

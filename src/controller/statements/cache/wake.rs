@@ -1,5 +1,7 @@
 //! Queues the statements that a change concerns.
 
+use jiff::Timestamp;
+
 use super::{Cache, Contents, links::Link};
 use crate::{
     api::ObjectKey,
@@ -19,7 +21,20 @@ impl Cache {
     }
 
     pub fn source_changed(&self, kind: SourceKind, source: &ObjectKey) {
-        self.input_changed(&mut self.contents.lock(), &Link::Source(kind, source.clone()));
+        let mut contents = self.contents.lock();
+        let Contents { links, order, .. } = &mut *contents;
+        let (output, now) = (Link::Output(kind, source.clone()), Timestamp::now());
+        let writer = links.to(&output).next();
+        for reader in links.to(&Link::Input(kind, source.clone())) {
+            match writer {
+                Some(writer) => order.input_written(reader, writer, now),
+                None => order.input_edited(reader, now),
+            }
+        }
+        for writer in links.to(&output) {
+            self.queue.wake(writer, Lane::Normal);
+        }
+        self.order_changed(&mut contents);
     }
 
     /// Wakes every statement that has a run under way.
@@ -32,22 +47,6 @@ impl Cache {
     pub(super) fn wake(&self, contents: &Contents, key: &Key) {
         let is_running = contents.seats.is_running(key);
         self.queue.wake(key, if is_running { Lane::Urgent } else { Lane::Normal });
-    }
-
-    /// Wakes the statements that read this input. They are unconfirmed until their next pass ends.
-    pub(super) fn input_changed(&self, contents: &mut Contents, input: &Link) {
-        for key in contents.links.to(input) {
-            if let Some(entry) = contents.entries.get_mut(key) {
-                entry.input_changes = entry.input_changes.wrapping_add(1);
-            }
-            self.queue.wake(key, Lane::Normal);
-        }
-    }
-
-    pub(super) fn wake_dependents(&self, contents: &Contents, key: &ObjectKey) {
-        for dependent in contents.links.to(&Link::Dependency(key.clone())) {
-            self.queue.wake(dependent, Lane::Normal);
-        }
     }
 
     /// Wakes the statements that got a seat.

@@ -1,82 +1,66 @@
-//! What makes a dependency met, and the wait for one that is not.
+//! The waits for the statements above, and for the rest of a commit.
 
-use std::time::Duration;
+use jiff::Timestamp;
 
 use crate::{
-    api::{
-        AppliedBy, Outcome, Reason, RemoteStatement, RemoteStatementSpec, RemoteStatementStatus,
-        Run, State, UnlessState,
-    },
+    api::{Reason, State},
     plan::{
-        Dependencies, ResultRequest, applied,
-        statement::{
-            facts::Facts,
-            flow::{Flow, Stop, WriteWhen},
-        },
+        order::{Obstacle, Place, Wait},
+        statement::{draft::Draft, flow::Flow},
     },
 };
 
-/// A dependency is confirmed within moments, unless statements read each other's rows in a circle.
-const CONFIRM_WITHIN: Duration = Duration::from_secs(30);
-
-/// Whether statements that depend on this one may run: its present digest is applied or
-/// satisfied, and its result, if that is checked or published, is in order.
-pub fn is_met(statement: &RemoteStatement) -> bool {
-    let (spec, Some(status)) = (&statement.spec, &statement.status) else { return false };
-    let is_up_to_date = Some(status.observed_generation) == statement.metadata.generation;
-    if !is_up_to_date || statement.metadata.deletion_timestamp.is_some() {
-        return false;
-    }
-    let Some(digest) = &status.digest else { return false };
-    let Some(record) = applied::record(spec, status).filter(|it| it.digest == *digest) else {
-        return false;
+/// Stops a trigger that `arose` then, while anything above has to go first.
+pub fn wait(draft: &mut Draft, place: Place, arose: Timestamp) -> Flow {
+    let Some(mut wait) = place.wait(arose) else { return Ok(()) };
+    let mut state = if let Some(names) = place.cycle() {
+        wait.in_cycle = true;
+        wait.failure = None;
+        let message = format!("Remove one link of this cycle: {}", names.join(" -> "));
+        Reason::DependencyCycle.because(message)
+    } else {
+        describe(&wait)
     };
-    if applied::is_partly_applied(status, digest) {
-        return false;
+    // An operator that started at another time may name another obstacle. Each says its own once.
+    let stored = draft.facts.stored_status().and_then(|status| State::of(&status.conditions));
+    if let Some(stored) = stored.filter(|stored| stored.reason == state.reason)
+        && (stored == state || place.has_written(&wait))
+    {
+        wait.is_written = true;
+        state = stored;
     }
-    let has_output = spec.results.to_secret.is_some() || spec.results.to_config_map.is_some();
-    if record.by == AppliedBy::Unless {
-        // What follows usually reads the output, and only a run can write that.
-        let lacks_output = has_output && record.run_id.is_none();
-        return status.unless == Some(UnlessState::Holds) && !lacks_output;
-    }
-    // A check that is being run again has not passed yet.
-    let is_rechecking = applied::current_run(status, digest).is_some_and(|run| {
-        !run.ended(Outcome::Succeeded) && !applied::is_satisfied(status, digest)
-    });
-    if spec.expect.is_some() && is_rechecking {
-        return false;
-    }
-    match status.applied_run().filter(|run| run.digest == *digest) {
-        Some(run) if has_output || spec.expect.is_some() => is_delivered(spec, status, run),
-        _ => true,
-    }
+    draft.outlook.wait = Some(wait);
+    Err(state.into())
 }
 
-fn is_delivered(spec: &RemoteStatementSpec, status: &RemoteStatementStatus, run: &Run) -> bool {
-    let is_lost = State::of(&status.conditions)
-        .is_some_and(|it| matches!(it.reason, Reason::OutputConflict | Reason::ResultExpired));
-    let settings = ResultRequest::new(spec, run).settings;
-    !is_lost
-        && run.delivery.as_ref().is_some_and(|it| it.reason.is_none() && it.settings == settings)
+/// Stops a statement that has been edited until the edits in its namespace pause.
+pub fn wait_for_quiet(draft: &mut Draft, place: Place) -> Flow {
+    let now = draft.facts.world.now.wall;
+    let Some(left) = place.time_until_quiet(now) else { return Ok(()) };
+    draft.effects.wake_in(left);
+    // The longer wait says more, and then need not be written a second time.
+    let message = "Waiting for the edits in this namespace to pause for a second, so that a \
+                   commit is seen whole. That takes 30 seconds at most.";
+    let state = place.wait(now).map_or_else(|| Reason::Queued.because(message), |it| describe(&it));
+    Err(state.into())
 }
 
-/// Stops the statement until its dependencies are met.
-pub fn wait(facts: &Facts) -> Flow {
-    let waiting = |why: String| Reason::DependencyNotReady.because(format!("Waiting for {why}."));
-    let unmet = |name| waiting(format!("RemoteStatement {name} to be applied"));
-    Err(match facts.world.dependencies {
-        Dependencies::Met => return Ok(()),
-        Dependencies::Missing(name) => {
-            waiting(format!("RemoteStatement {name}, which does not exist. Create it")).into()
+fn describe(wait: &Wait) -> State {
+    let name = &wait.on.name;
+    let why = match (&wait.failure, wait.obstacle) {
+        (Some(failed), _) if *failed == wait.on => {
+            format!("{name}, which has failed. Fix it, run it again, or adopt it")
         }
-        Dependencies::Unmet(name) => unmet(name).into(),
-        Dependencies::Unconfirmed(name) => {
-            Stop { state: unmet(name), write: WriteWhen::After(CONFIRM_WITHIN) }
+        (Some(failed), _) => {
+            format!("{}, which has failed, and then for {name}", failed.name)
         }
-        Dependencies::Cycle(names) => {
-            let message = format!("Remove one link of this cycle: {}", names.join(" -> "));
-            Reason::DependencyCycle.because(message).into()
-        }
-    })
+        (None, Obstacle::Missing) => format!("{name}, which does not exist. Create it"),
+        (None, Obstacle::NotApplied) => format!("{name} to be applied"),
+        (None, Obstacle::NoOutput) => format!(
+            "{name} to write its output. Only a run does that, and its spec.unless holds. Remove \
+             that, or the output"
+        ),
+        (None, Obstacle::Unfinished) => format!("{name}, which has a run due or under way"),
+    };
+    Reason::DependencyNotReady.because(format!("Waiting for RemoteStatement {why}."))
 }

@@ -7,16 +7,21 @@ mod adopt;
 mod annotations;
 mod rename;
 mod slots;
+mod turn;
 mod unless;
 
 use jiff::Timestamp;
 
 use self::unless::Answer;
-pub use self::{adopt::adopt, unless::Unless};
+pub use self::{
+    adopt::adopt,
+    turn::{outlook, wait_without_content},
+    unless::Unless,
+};
 use super::{
     draft::Draft,
     flow::{Flow, Stop},
-    gate::{self, Admission, dependencies},
+    gate::{self, Admission},
     record,
 };
 use crate::{
@@ -63,13 +68,14 @@ pub fn due(
     content: &Content,
 ) -> Flow<Option<(Trigger, Admission)>> {
     let mut trigger = pending_or_wake(draft, content);
+    turn::note_before_unless(draft, content, trigger);
     if draft.facts.spec.suspend {
         report_while_suspended(draft, content, trigger)?;
         return Ok(None);
     }
-    let answer = if trigger.is_some() {
+    let answer = if let Some(trigger) = trigger {
         let admission = gate::admit(draft, content)?;
-        dependencies::wait(&draft.facts)?;
+        turn::wait(draft, content, trigger)?;
         unless.evaluate_before_run(draft, content, &admission)?
     } else {
         unless.evaluate_each_interval(draft, content)?
@@ -82,8 +88,9 @@ pub fn due(
     if answer != Answer::NotAsked {
         trigger = pending_or_wake(draft, content);
     }
+    turn::note(draft, content, trigger);
     let Some(trigger) = trigger else { return Ok(None) };
-    dependencies::wait(&draft.facts)?;
+    turn::wait(draft, content, trigger)?;
     Ok(Some((trigger, gate::admit(draft, content)?)))
 }
 
@@ -178,7 +185,7 @@ fn pending_or_wake(draft: &mut Draft, content: &Content) -> Option<Trigger> {
 fn report_while_suspended(draft: &mut Draft, content: &Content, trigger: Option<Trigger>) -> Flow {
     draft.status.next_run_at = None;
     let Some(trigger) = trigger else { return Ok(()) };
-    let gates = gate::admit(draft, content).and_then(|_| dependencies::wait(&draft.facts));
+    let gates = gate::admit(draft, content).and_then(|_| turn::wait(draft, content, trigger));
     gates.or_else(Stop::only_if_stalled)?;
     if matches!(trigger, Trigger::Created | Trigger::Changed) || draft.unsent_run().is_some() {
         return Err(Stop::suspended());

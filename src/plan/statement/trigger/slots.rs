@@ -14,11 +14,32 @@ const CLOCK_SKEW: Duration = Duration::from_secs(10);
 
 /// The latest slot that has come, has not been acted on, and is not too late to start.
 pub fn due(draft: &Draft, content: &Content) -> Option<Timestamp> {
-    unanswered(draft, content).filter(|slot| is_in_time(draft, content, *slot))
+    due_by(draft, content, draft.slots_until)
 }
 
-fn unanswered(draft: &Draft, content: &Content) -> Option<Timestamp> {
-    let slot = content.timing.schedule.as_ref()?.latest_until(draft.facts.world.now.wall)?;
+/// The same among the slots that had come by then.
+pub fn due_by(draft: &Draft, content: &Content, until: Timestamp) -> Option<Timestamp> {
+    unanswered(draft, content, until).filter(|slot| is_in_time(draft, content, *slot))
+}
+
+/// The earliest slot that may yet start a run, going by the stored status. For an `idle` statement
+/// that is one to come.
+pub fn first_open(draft: &Draft, content: &Content, is_idle: bool) -> Option<Timestamp> {
+    let (schedule, now) = (content.timing.schedule.as_ref()?, draft.facts.world.now.wall);
+    if draft.facts.spec.suspend {
+        return None;
+    }
+    if is_idle {
+        return schedule.next_after(now);
+    }
+    let acted_on = draft.facts.stored_status().and_then(|status| status.last_schedule_time);
+    let since = draft.status.schedule.as_ref().map(|schedule| schedule.since);
+    let too_late = content.timing.starting_deadline.and_then(|it| now.checked_sub(it).ok());
+    schedule.next_after(acted_on.max(since).max(too_late)?)
+}
+
+fn unanswered(draft: &Draft, content: &Content, until: Timestamp) -> Option<Timestamp> {
+    let slot = content.timing.schedule.as_ref()?.latest_until(until)?;
     let since = draft.status.schedule.as_ref().map(|schedule| schedule.since);
     (Some(slot) > since.max(draft.status.last_schedule_time)).then_some(slot)
 }
@@ -31,7 +52,9 @@ pub fn note_skipped(draft: &mut Draft, content: &Content) {
     };
     let was_refused = draft.unsent_run().is_some_and(|run| run.trigger == Trigger::Schedule);
     let unsent = if was_refused { draft.status.last_schedule_time } else { None };
-    let Some(slot) = unanswered(draft, content).or(unsent) else { return };
+    let Some(slot) = unanswered(draft, content, draft.facts.world.now.wall).or(unsent) else {
+        return;
+    };
     if draft.effects.elapsed_or_wake(slot, deadline + Duration::from_millis(1)) {
         draft.status.last_skipped_time = draft.status.last_skipped_time.max(Some(slot));
     }

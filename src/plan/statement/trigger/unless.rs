@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::{
     api::{Reason, RunPolicy, State, UnlessState, keys},
     plan::{
-        Call, Content, Seat, Uptime,
+        Call, Content, Place, Seat, Uptime,
         action::CallKind,
         applied,
         statement::{
@@ -179,6 +179,7 @@ fn question(draft: &Draft, content: &Content) -> Question {
         digest: content.digest.clone(),
         run_number: draft.status.run.as_ref().map(|run| run.number),
         requests: requests.map(|key| draft.facts.annotation(key).map(str::to_owned)),
+        times_asked: draft.facts.world.place.map_or(0, Place::times_asked),
     }
 }
 

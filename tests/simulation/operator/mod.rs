@@ -1,0 +1,203 @@
+//! An operator: its life and death, and the work that reaches it.
+
+mod driver;
+mod effects;
+mod known;
+
+use std::{rc::Rc, time::Duration};
+
+use remotesql::{
+    api::{Approval, Ledger, Reason, RemoteAccountSpec},
+    plan::{AccountView, Call, Order, Reply, Uptime},
+};
+
+use self::{effects::Write, known::Known};
+use crate::{
+    account::Login,
+    calls::{Caller, silence},
+    cluster::Entry,
+    judge::Checked,
+    script::{Fault, pick},
+    sim::{Sim, Task},
+};
+
+#[derive(Default)]
+pub struct Operator {
+    pub life: u32,
+    pub draining: bool,
+    pub frozen_until: u64,
+    /// `None` while it is down.
+    started: Option<u64>,
+    skew: i64,
+    login: Login,
+    account: Rc<AccountView>,
+    statements: Vec<Known>,
+    order: Order,
+}
+
+pub enum Work {
+    Pass {
+        index: usize,
+        timer: Option<u64>,
+    },
+    /// The watches deliver this.
+    See {
+        index: usize,
+        entry: Entry,
+    },
+    /// The account's new session, before and after its check.
+    SeeAccount {
+        checked: bool,
+    },
+    Commit(Write),
+    /// A write has come back, with the object if it could be read.
+    Committed {
+        index: usize,
+        entry: Option<Entry>,
+    },
+    Arrive {
+        caller: Caller,
+        call: Box<Call>,
+        fault: Option<Fault>,
+    },
+    Return {
+        caller: Caller,
+        reply: Box<Reply>,
+    },
+    Exit,
+}
+
+impl Operator {
+    pub fn new(skew: i64) -> Self {
+        Self { skew, ..Self::default() }
+    }
+}
+
+impl Sim<'_> {
+    pub fn start(&mut self, id: usize) {
+        let entries = self.cluster.entries.clone();
+        let operator = &mut self.operators[id];
+        (operator.started, operator.draining) = (Some(self.now), false);
+        operator.statements =
+            entries.iter().enumerate().map(|(index, it)| Known::new(index, it)).collect();
+        operator.order = Order::default();
+        for (index, entry) in entries.into_iter().enumerate() {
+            self.see(id, index, entry);
+        }
+        self.see_account(id, false);
+    }
+
+    pub fn crash(&mut self, id: usize) {
+        if self.operators[id].started.take().is_some() {
+            self.tell(format_args!("op{id} dies"));
+            self.judge.tally.count("crashes");
+            self.operators[id].life += 1;
+            let downtime = pick(&mut self.rng, &[50, 1_000, 20_000]);
+            self.after(downtime, Task::Start(id));
+        }
+    }
+
+    pub fn later(&mut self, id: usize, delay: u64, work: Work) {
+        self.after(delay, Task::Work { operator: id, life: self.operators[id].life, work });
+    }
+
+    /// Tells every operator's watches of a change, each in its own time.
+    pub fn announce(&mut self, index: usize) {
+        for id in 0..self.operators.len() {
+            let (delay, entry) = (self.watch_delay(id), self.cluster.entries[index].clone());
+            self.later(id, delay, Work::See { index, entry });
+        }
+    }
+
+    pub fn watch_delay(&mut self, id: usize) -> u64 {
+        self.operators[id].frozen_until.saturating_sub(self.now) + self.rng.u64(1..30)
+    }
+
+    pub fn wake_all(&mut self, id: usize) {
+        (0..self.script.statements.len())
+            .for_each(|index| self.later(id, 0, Work::Pass { index, timer: None }));
+    }
+
+    pub fn work(&mut self, id: usize, life: u32, work: Work) -> Checked {
+        let alive = self.operators[id].life == life && self.operators[id].started.is_some();
+        match work {
+            Work::Commit(write) => {
+                let (index, fault) = (write.index, write.fault);
+                let entry = self.commit(id, life, write)?;
+                if fault != Some(Fault::WriteLate) {
+                    self.reply(id, life, fault, Work::Committed { index, entry });
+                }
+            }
+            Work::Arrive { caller, call, fault } => {
+                let answer = self.answer(&caller, &call)?;
+                let lost = matches!(fault, Some(Fault::SendReplyLost | Fault::CallReplyLost));
+                let reply = Box::new(if lost { silence(&call) } else { answer });
+                self.reply(id, life, fault, Work::Return { caller, reply });
+            }
+            _ if !alive => {}
+            Work::Pass { index, timer } => {
+                if timer.is_none_or(|timer| timer == self.operators[id].statements[index].timer) {
+                    self.pass(id, index)?;
+                }
+            }
+            Work::See { index, entry } => {
+                self.see_input(id, index, &entry);
+                self.see(id, index, entry);
+                self.pass(id, index)?;
+            }
+            Work::SeeAccount { checked } => self.see_account(id, checked),
+            Work::Committed { index, entry } => {
+                self.operators[id].statements[index].writing = false;
+                if let Some(entry) = entry {
+                    self.see(id, index, entry);
+                }
+                self.pass(id, index)?;
+            }
+            Work::Return { caller, reply } => {
+                let uptime = self.uptime(id);
+                let known = &mut self.operators[id].statements[caller.statement];
+                let uid = known.entry.object.as_ref().and_then(|it| it.metadata.uid.as_ref());
+                if uid == Some(&caller.uid) && known.calls == caller.call {
+                    known.memory.receive(*reply, uptime);
+                    self.pass(id, caller.statement)?;
+                }
+            }
+            Work::Exit => self.crash(id),
+        }
+        Ok(())
+    }
+
+    fn reply(&mut self, id: usize, life: u32, fault: Option<Fault>, work: Work) {
+        if fault == Some(Fault::CrashAfter) && self.operators[id].life == life {
+            self.crash(id);
+        }
+        let delay = self.rng.u64(1..20);
+        self.after(delay, Task::Work { operator: id, life, work });
+    }
+
+    fn see_account(&mut self, id: usize, checked: bool) {
+        if !checked {
+            self.operators[id].login = self.cluster.login;
+            let check = pick(&mut self.rng, &[10, 10, 10, 40_000]) * u64::from(self.now > 0);
+            self.later(id, check, Work::SeeAccount { checked: true });
+        }
+        let login = self.operators[id].login;
+        let spec = RemoteAccountSpec {
+            ledger: self.script.ledger.then(Ledger::default),
+            approval: if self.script.approval { Approval::Always } else { Approval::Never },
+            ..RemoteAccountSpec::default()
+        };
+        self.operators[id].account = Rc::new(AccountView {
+            spec,
+            url: Some(login.url()),
+            identity: checked.then(|| login.identity()),
+            state: checked.then(|| Reason::Authenticated.because("")),
+        });
+        self.wake_all(id);
+    }
+
+    fn uptime(&self, id: usize) -> Uptime {
+        Uptime::START
+            + Duration::from_millis(self.now - self.operators[id].started.unwrap_or(self.now))
+    }
+}
