@@ -73,7 +73,7 @@ fn warn_of_another_account(
              are not run again. If this is another account, give a run token to each one that should run."
         );
         tracing::warn!("{message}");
-        shared.events.publish(
+        shared.parts.events.publish(
             object.object_ref(&()),
             EventType::Warning,
             "AccountChanged",

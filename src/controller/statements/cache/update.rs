@@ -98,7 +98,6 @@ impl Cache {
         old: Option<&Entry>,
         new: Option<Box<Entry>>,
     ) {
-        let (before, after) = (old.map(|it| it.summary), new.as_ref().map(|it| it.summary));
         contents.links.replace(
             key,
             old.map_or(&[], |it| &it.links),
