@@ -371,9 +371,9 @@ spec:
                 nullable: true
                 type: string
               sql:
-                description: >-
-                  One statement, or a script of several. It is sent whole, never split or
-                  rewritten.
+                description: |-
+                  One statement, or a script of several. It is never rewritten, and is sent whole but for
+                  `afterFailure: Continue`.
                 maxLength: 1000000
                 nullable: true
                 type: string
@@ -778,6 +778,11 @@ spec:
                           Names the run in annotations and in its query tag, and is its request id at
                           Snowflake.
                         type: string
+                      margin:
+                        description: >-
+                          The lines and columns of white space before its script, which Snowflake's
+                          places count.
+                        type: string
                       number:
                         description: Counts this statement's runs from 1.
                         format: uint64
@@ -836,11 +841,23 @@ spec:
                         - count
                         - nonce
                         type: object
+                      setsQueryTag:
+                        description: >-
+                          Whether its SQL may replace the query tag, so that the history cannot show it
+                          to be absent.
+                        type: boolean
                       settings:
                         description: >-
                           The statement's own role, warehouse and timeout, to notice when they are
                           corrected.
                         type: string
+                      skipped:
+                        description: >-
+                          How many statements at the start of the script it leaves out, since they are
+                          committed.
+                        format: uint
+                        minimum: 0.0
+                        type: integer
                       startedAt:
                         description: When it was claimed.
                         format: date-time
@@ -1130,6 +1147,11 @@ spec:
                         Names the run in annotations and in its query tag, and is its request id at
                         Snowflake.
                       type: string
+                    margin:
+                      description: >-
+                        The lines and columns of white space before its script, which Snowflake's
+                        places count.
+                      type: string
                     number:
                       description: Counts this statement's runs from 1.
                       format: uint64
@@ -1198,6 +1220,13 @@ spec:
                         The statement's own role, warehouse and timeout, to notice when they are
                         corrected.
                       type: string
+                    skipped:
+                      description: >-
+                        How many statements at the start of the script it leaves out, since they are
+                        committed.
+                      format: uint
+                      minimum: 0.0
+                      type: integer
                     startedAt:
                       description: When it was claimed.
                       format: date-time
@@ -1414,6 +1443,82 @@ spec:
                   onDelete:
                     description: Whether it was a run of `onDelete`.
                     type: boolean
+                  place:
+                    description: Where it stopped, if that is certain.
+                    nullable: true
+                    properties:
+                      committed:
+                        description: How many statements at the start are committed, and need not be sent again.
+                        format: uint
+                        minimum: 0.0
+                        type: integer
+                      doubt:
+                        description: Work at the place of a failure that may be committed in part.
+                        enum:
+                        - Statement
+                        - Transaction
+                        nullable: true
+                        type: string
+                      hash:
+                        description: A hash of their text, with its variables filled in.
+                        type: string
+                      line:
+                        description: The line on which the failed statement starts.
+                        format: uint
+                        minimum: 0.0
+                        type: integer
+                      target:
+                        description: Where they ran.
+                        properties:
+                          account:
+                            description: The account's locator.
+                            type: string
+                          accountRef:
+                            description: The RemoteAccount.
+                            properties:
+                              name:
+                                description: The object's name.
+                                type: string
+                              namespace:
+                                description: The object's namespace.
+                                type: string
+                            required:
+                            - name
+                            - namespace
+                            type: object
+                          database:
+                            description: The database asked for.
+                            nullable: true
+                            type: string
+                          role:
+                            description: The role asked for.
+                            nullable: true
+                            type: string
+                          schema:
+                            description: The schema asked for.
+                            nullable: true
+                            type: string
+                          url:
+                            description: Its address at the time.
+                            type: string
+                          user:
+                            description: The Snowflake user.
+                            type: string
+                          warehouse:
+                            description: The warehouse asked for.
+                            nullable: true
+                            type: string
+                        required:
+                        - account
+                        - accountRef
+                        - url
+                        - user
+                        type: object
+                    required:
+                    - committed
+                    - line
+                    - target
+                    type: object
                   runId:
                     description: The run's id.
                     type: string
@@ -1551,6 +1656,11 @@ spec:
                       Names the run in annotations and in its query tag, and is its request id at
                       Snowflake.
                     type: string
+                  margin:
+                    description: >-
+                      The lines and columns of white space before its script, which Snowflake's
+                      places count.
+                    type: string
                   number:
                     description: Counts this statement's runs from 1.
                     format: uint64
@@ -1619,6 +1729,13 @@ spec:
                       The statement's own role, warehouse and timeout, to notice when they are
                       corrected.
                     type: string
+                  skipped:
+                    description: >-
+                      How many statements at the start of the script it leaves out, since they are
+                      committed.
+                    format: uint
+                    minimum: 0.0
+                    type: integer
                   startedAt:
                     description: When it was claimed.
                     format: date-time
@@ -1737,6 +1854,13 @@ spec:
                 - since
                 - spelling
                 type: object
+              tokenSends:
+                description: How much of a script is sent.
+                enum:
+                - Whole
+                - Rest
+                nullable: true
+                type: string
               unless:
                 description: The recorded answer of `unless`.
                 enum:

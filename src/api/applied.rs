@@ -61,4 +61,42 @@ pub struct PartialRun {
     /// Whether it was a run of `onDelete`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub on_delete: bool,
+    /// Where it stopped, if that is certain.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub place: Option<FailurePlace>,
+}
+
+/// Where a script stopped, and so where `afterFailure: Continue` goes on.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct FailurePlace {
+    /// The line on which the failed statement starts.
+    pub line: usize,
+    /// How many statements at the start are committed, and need not be sent again.
+    pub committed: usize,
+    /// A hash of their text, with its variables filled in.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub hash: String,
+    /// What else may be committed in part: the failed `Statement`, or its `Transaction`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub doubt: Option<Doubt>,
+    /// Where they ran.
+    pub target: Box<Target>,
+}
+
+/// Work at the place of a failure that may be committed in part.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum Doubt {
+    /// The failed statement, which is not known to be atomic.
+    Statement,
+    /// The transaction that it was in, which holds more than DML.
+    Transaction,
+}
+
+/// How much of a script is sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum Extent {
+    /// All of it.
+    Whole,
+    /// The failed statement, and what follows.
+    Rest,
 }

@@ -40,6 +40,12 @@ pub struct Run {
     /// Whether its SQL is known to commit all of its work or none.
     #[serde(default, skip_serializing_if = "is_default")]
     pub atomic: bool,
+    /// How many statements at the start of the script it leaves out, since they are committed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub skipped: usize,
+    /// The lines and columns of white space before its script, which Snowflake's places count.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub margin: String,
     /// A hash of `onDelete` when it started. A success moves it to `status.applied`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub on_delete: Option<String>,

@@ -42,7 +42,8 @@ const NOT_BLANK_MESSAGE: &str = "must not be empty: write the SQL to run";
 pub struct RemoteStatementSpec {
     /// The account to run on.
     pub account_ref: AccountRef,
-    /// One statement, or a script of several. It is sent whole, never split or rewritten.
+    /// One statement, or a script of several. It is never rewritten, and is sent whole but for
+    /// `afterFailure: Continue`.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = MAX_SQL_BYTES))]
     #[schemars(extend("x-kubernetes-validations" = [{"rule": NOT_BLANK, "message": NOT_BLANK_MESSAGE}]))]

@@ -5,7 +5,7 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Applied, Outcome, PartialRun, Run, Target, Trigger, is_default};
+use super::{Applied, Extent, Outcome, PartialRun, Run, Target, Trigger, is_default};
 
 /// What has run, what came of it, and what happens next.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -29,6 +29,9 @@ pub struct RemoteStatementStatus {
     /// The latest run that may have committed part of its work, until a success or an adoption.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub partial: Option<PartialRun>,
+    /// What a new run token would send, `Whole` or `Rest`, while a script cannot go on by itself.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub token_sends: Option<Extent>,
     /// The digest of the last run that Snowflake called a success, or the one adopted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_applied_digest: Option<String>,

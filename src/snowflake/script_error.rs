@@ -34,6 +34,18 @@ impl<'a> ScriptError<'a> {
         Some(readings.take_while(fits).last().unwrap_or(first))
     }
 
+    /// Whether the failed statement could not even be parsed.
+    pub fn is_syntax_error(&self) -> bool {
+        let detail = self.cause.strip_prefix("SQL compilation error:");
+        detail.is_some_and(|detail| detail.trim_start().starts_with("syntax error"))
+    }
+
+    /// The error in a person's words. `line` says where the statement stands in that person's text.
+    pub fn describe(&self, line: &str) -> String {
+        let Self { excerpt, cause, .. } = self;
+        format!("The script failed on statement \"{excerpt}{PLACE}{line}): {cause}")
+    }
+
     fn cut_at(text: &'a str, at: usize) -> Option<Self> {
         let (line, rest) = text[at + PLACE.len()..].split_once(", position ")?;
         let (position, rest) = rest.split_once(").")?;

@@ -1,7 +1,7 @@
 //! SQL as text: decoding, names, variables and what kind of statements a text holds.
 //!
-//! Nothing here parses SQL, and what is sent is never split. Errors quote neither the text nor a
-//! value, because either may come from a Secret.
+//! Nothing here parses SQL, and only [`resume`] ever cuts what is sent. Errors quote neither the
+//! text nor a value, because either may come from a Secret.
 
 pub mod digest;
 mod encoding;

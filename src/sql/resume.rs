@@ -51,9 +51,13 @@ pub enum Cut {
 }
 
 impl Cut {
-    pub fn after_failure_of(sql: &str, failed: usize) -> Option<Self> {
+    pub fn after_failure_of(sql: &str, failed: usize, is_syntax_error: bool) -> Option<Self> {
         let statements = split(sql);
         let span = statements.get(failed)?.span.clone();
+        // These may pass on the syntax error of something that they got to only later.
+        let runs_others = statements[failed].is_any(&["CALL", "EXECUTE", "WITH"])
+            || statements[failed].tokens.iter().any(|token| token.is("->>"));
+        let never_began = is_syntax_error && !runs_others;
         let mut begin = None;
         for (index, statement) in statements[..failed].iter().enumerate() {
             if statement.begins_transaction() {
@@ -64,7 +68,8 @@ impl Cut {
             }
         }
         let Some(begin) = begin else {
-            let is_whole = is_atomic(&sql[span]) || statements[failed].sets_session();
+            let is_whole =
+                never_began || is_atomic(&sql[span]) || statements[failed].sets_session();
             return Some(if is_whole {
                 Self::Clean(failed)
             } else {
@@ -78,7 +83,8 @@ impl Cut {
                 || statement.begins_transaction()
                 || statement.is_any(&["USE", "SET", "UNSET"])
         };
-        let is_undone = statements[begin..=failed].iter().all(is_undone);
+        let is_undone = statements[begin..failed].iter().all(is_undone)
+            && (never_began || is_undone(&statements[failed]));
         Some(if is_undone { Self::Clean(begin) } else { Self::InMixedTransaction })
     }
 }
@@ -98,21 +104,21 @@ pub fn line_of(sql: &str, index: usize) -> Option<usize> {
 #[derive(Debug, PartialEq, Eq)]
 pub struct Rest {
     pub sql: String,
-    /// How many `USE` statements it repeats before it goes on.
-    pub repeated: usize,
+    /// The index of each `USE` statement that it repeats before it goes on.
+    pub repeated: Vec<usize>,
 }
 
 impl Rest {
     /// `None` if no statement is left.
     pub fn of(sql: &str, skipped: usize) -> Option<Self> {
         if skipped == 0 {
-            return Some(Self { sql: sql.to_owned(), repeated: 0 });
+            return Some(Self { sql: sql.to_owned(), repeated: Vec::new() });
         }
         let statements = split(sql);
         let rest = &sql[statements.get(skipped)?.span.start..];
-        let uses = statements[..skipped].iter().filter(|statement| is_plain_use(statement));
-        let mut parts: Vec<_> = uses.map(|statement| &sql[statement.span.clone()]).collect();
-        let repeated = parts.len();
+        let repeated: Vec<_> = (0..skipped).filter(|at| is_plain_use(&statements[*at])).collect();
+        let mut parts: Vec<_> =
+            repeated.iter().map(|at| &sql[statements[*at].span.clone()]).collect();
         parts.push(rest);
         Some(Self { sql: parts.join(";\n"), repeated })
     }
@@ -268,7 +274,21 @@ mod tests {
             ("BEGIN; CALL p(); INSERT b", InMixedTransaction),
             ("BEGIN; INSERT a; COMMIT", InMixedTransaction),
         ] {
-            assert_eq!(Cut::after_failure_of(sql, split(sql).len() - 1), Some(expected), "{sql}");
+            let cut = Cut::after_failure_of(sql, split(sql).len() - 1, false);
+            assert_eq!(cut, Some(expected), "{sql}");
+        }
+    }
+
+    #[test]
+    fn a_statement_with_a_syntax_error_never_began() {
+        for (sql, expected) in [
+            ("INSERT a; INSRT b", Cut::Clean(1)),
+            ("DROP a; BEGIN; INSERT a; CRATE TABLE t", Cut::Clean(1)),
+            ("INSERT a; EXECUTE IMMEDIATE FROM @s/a.sql", Cut::InPartialStatement(1)),
+            ("INSERT a; INSERT b ->> INSRT c", Cut::InPartialStatement(1)),
+        ] {
+            let cut = Cut::after_failure_of(sql, split(sql).len() - 1, true);
+            assert_eq!(cut, Some(expected), "{sql}");
         }
     }
 
@@ -277,7 +297,7 @@ mod tests {
         let sql = "USE ROLE r -- x\n; INSERT a;\nuse schema s;\n-- b\nINSERT b; USE ROLE q; -- end";
         let rest = Rest::of(sql, 3).unwrap();
         assert_eq!(rest.sql, "USE ROLE r;\nuse schema s;\nINSERT b; USE ROLE q; -- end");
-        assert_eq!((rest.repeated, line_of(sql, 3), Rest::of(sql, 5)), (2, Some(5), None));
+        assert_eq!((rest.repeated, line_of(sql, 3), Rest::of(sql, 5)), (vec![0, 2], Some(5), None));
         assert_eq!(committed("\na;\r\nb ; -- c\nd", 2).unwrap(), "a;\nb");
     }
 

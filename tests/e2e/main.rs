@@ -12,6 +12,7 @@ mod approval;
 mod bad_input;
 mod cancel;
 mod chaos;
+mod continuing;
 mod cost;
 mod crds;
 mod cross_account;

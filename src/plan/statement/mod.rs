@@ -7,10 +7,12 @@
 //! | `step` | Which single action comes of it all |
 //! | `delete`, `settled` | How a deletion ends; the state of a statement with nothing to do |
 //! | `delivery` | Whether the result must be read again |
+//! | `resume` | Whether a script that failed half-way must wait for a person |
 //! | `run` | The never-twice protocol: a run, from its claim to its outcome |
 //! | `trigger` | What asks for a run |
 //! | `ledger` | What the ledger is told, and what is taken from it |
 //! | `record` | What counts as applied |
+//! | `place` | Where a script failed, and what the next run leaves out |
 //! | `gate` | Whether SQL may go to an account |
 //! | `draft`, `facts`, `effects` | Nothing: the next status, what is given, and timers and calls |
 //!
@@ -27,8 +29,10 @@ mod flow;
 mod gate;
 mod ledger;
 mod memory;
+mod place;
 mod preview;
 mod record;
+mod resume;
 mod run;
 mod settled;
 mod step;
@@ -102,6 +106,7 @@ impl<'a> Planner<'a> {
         trigger::note_edits(draft, content)?;
         trigger::adopt(draft, content)?;
         if let Some((trigger, admission)) = trigger::due(draft, self.unless, content)? {
+            resume::hold(draft, trigger, content)?;
             return Err(self.runner.claim(draft, trigger, content, &admission));
         }
         delivery::deliver(draft, self.runner, content)?;
@@ -116,6 +121,7 @@ impl<'a> Planner<'a> {
         trigger::note_edits(&mut self.draft, content)?;
         trigger::adopt(&mut self.draft, content)?;
         if let Some(trigger) = trigger::pending(&self.draft, content) {
+            resume::hold(&mut self.draft, trigger, content)?;
             return Ok(self.foresee_run(trigger, content));
         }
         let state = match self.draft.run_under_way() {

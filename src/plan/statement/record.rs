@@ -11,7 +11,7 @@
 
 use std::borrow::Cow;
 
-use super::draft::Draft;
+use super::{draft::Draft, place};
 use crate::{
     api::{
         Applied, AppliedBy, Outcome, PartialRun, RemoteStatementStatus, Run, Trigger, UnlessState,
@@ -52,6 +52,7 @@ pub fn note_spec(draft: &mut Draft) {
 /// Keeps what the record needs of `status.run` and `status.result`, before `next` replaces them.
 pub fn note_start(status: &mut RemoteStatementStatus, next: &Run) {
     status.last_applied_target = applied::succeeded_target(status).cloned();
+    status.token_sends = None;
     let result = status.result.take();
     let Some(applied) = &mut status.applied else { return };
     if let Some(run) = &status.run
@@ -103,7 +104,10 @@ pub fn note_failure(draft: &mut Draft, failure: &Failure) {
             digest: run.digest.clone(),
             handle: run.handle.clone(),
             on_delete: run.trigger == Trigger::Delete,
+            place: place::of(draft, run, failure),
         });
+    } else {
+        place::note_nothing_committed(draft);
     }
 }
 

@@ -4,7 +4,7 @@ use super::{
     Planner, cure, delivery,
     draft::Draft,
     flow::{Flow, Stop},
-    gate,
+    gate, resume,
     run::error_of,
     trigger,
 };
@@ -16,8 +16,11 @@ use crate::{
 impl Planner<'_> {
     pub(super) fn settled_state(&mut self, content: &Content) -> Flow<State> {
         let draft = &mut self.draft;
+        if let Some(stall) = resume::stall(draft, content) {
+            return Ok(stall);
+        }
         if let Some(problem) = problem(draft, content) {
-            return Ok(problem);
+            return Ok(resume::tell_start(draft, content, problem));
         }
         if let Some(state) = applied_state(draft, content) {
             gate::wait_for_cleanup_approval(draft, content)?;

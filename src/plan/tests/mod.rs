@@ -1,5 +1,6 @@
 //! The planner's rules, as tables.
 
+mod continuing;
 mod fixtures;
 mod order;
 mod reverts;

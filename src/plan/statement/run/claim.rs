@@ -13,7 +13,7 @@ use crate::{
             draft::Draft,
             flow::{Flow, Stop},
             gate::Admission,
-            record, trigger,
+            place, record, trigger,
         },
         time::back_off,
     },
@@ -109,6 +109,10 @@ fn new_run(draft: &Draft, trigger: Trigger, content: &Content, target: &Target) 
     } else {
         None
     };
+    // An obstacle that gets this far has been overruled by a token.
+    let skipped = place::skipped(draft, trigger, content, Some(target))
+        .unwrap_or_else(place::Obstacle::skipped_on_request);
+    let atomic = place::text_of(content, skipped).is_some_and(|text| sql::is_atomic(&text));
     let mut id = Digest::new("run");
     id.text(facts.uid()).text(&number.to_string()).text(&content.digest);
     Run {
@@ -123,7 +127,9 @@ fn new_run(draft: &Draft, trigger: Trigger, content: &Content, target: &Target) 
         retries,
         refusals: unsent.map_or(0, |run| run.refusals + 1),
         secrecy,
-        atomic: sql::is_atomic(&content.sql),
+        atomic,
+        skipped,
+        margin: if atomic { String::new() } else { place::margin(&content.sql) },
         on_delete: content.on_delete_hash.clone(),
         sets_query_tag: crate::sql::may_set_query_tag(&content.sql),
         target: target.clone(),

@@ -8,9 +8,9 @@ use crate::{
     api::{Outcome, Reason, Run, RunError, Secrecy, Trigger, keys, shorten},
     plan::{
         ResultRequest,
-        statement::{draft::Draft, flow::Flow, record},
+        statement::{draft::Draft, flow::Flow, place, record},
     },
-    snowflake::{Failure, history},
+    snowflake::{Failure, ScriptError, history},
 };
 
 /// Status holds six runs, each with its error.
@@ -94,8 +94,9 @@ impl Runner {
 fn fail(draft: &mut Draft, failure: Failure) {
     record::note_failure(draft, &failure);
     let Failure { outcome, mut error } = failure;
-    if draft.run_used_secret() {
-        WITHHELD.clone_into(&mut error.message);
+    if let Some(run) = &draft.status.run {
+        let withheld = draft.run_used_secret().then_some(WITHHELD);
+        error.message = place::plain_error(&draft.facts, run, &error, withheld);
     }
     close(draft, outcome, Some(error));
 }
@@ -160,6 +161,8 @@ fn explained(why: &str) -> RunError {
 /// A run's error on one line: its code, then its text.
 pub fn error_of(run: &Run) -> String {
     let Some(RunError { code, message, .. }) = &run.error else { return String::new() };
-    let text = message.lines().collect::<Vec<_>>().join(" ");
+    // Release 0.1.0 stored a script's error as it came.
+    let plain = ScriptError::parse(message).map(|it| it.describe(&it.line.to_string()));
+    let text = plain.as_ref().unwrap_or(message).lines().collect::<Vec<_>>().join(" ");
     code.as_ref().map_or_else(|| text.clone(), |code| format!("{code}: {text}"))
 }

@@ -15,6 +15,7 @@ use crate::{
             flow::Flow,
             gate::{self, Admission, target::context_of},
             ledger::Ledger,
+            place,
         },
     },
     snowflake::{Request, Tag},
@@ -78,6 +79,7 @@ pub(super) fn start(draft: &mut Draft, run: &Run, window: SendWindow) -> Result<
         SendWindow::Until(_) | SendWindow::Revoked => Err(TOO_LATE),
     };
     let (content, admission) = check(draft, run)?;
+    let sql = place::text_of(content, run.skipped).ok_or("The statement changed first.")?;
     let not_after = deadline?;
     let tag = Tag {
         cluster: draft.facts.world.cluster_name.to_owned(),
@@ -88,7 +90,7 @@ pub(super) fn start(draft: &mut Draft, run: &Run, window: SendWindow) -> Result<
     let request = Request {
         id: run.id.clone(),
         tag: tag.to_string(),
-        sql: content.sql.clone(),
+        sql: sql.into_owned(),
         bindings: content.bindings.clone(),
         context: context_of(&run.target),
         timeout: admission.timeout(),

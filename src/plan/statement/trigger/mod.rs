@@ -15,6 +15,7 @@ use jiff::Timestamp;
 use self::unless::Answer;
 pub use self::{
     adopt::adopt,
+    annotations::{consume_tokens, has_new_token},
     turn::{outlook, wait_without_content},
     unless::Unless,
 };
@@ -156,7 +157,7 @@ fn is_corrected(draft: &Draft, content: &Content) -> bool {
 /// When `retry` gives the present content another run.
 fn retry_time(draft: &Draft, content: &Content) -> Option<Timestamp> {
     let run = applied::failed_run(&draft.status, &content.digest)?;
-    if !has_retries_left(draft.facts.spec, run) {
+    if !has_retries_left(draft.facts.spec, run) || draft.status.token_sends.is_some() {
         return None;
     }
     run.finished_at?.checked_add(content.timing.retry_interval).ok()
