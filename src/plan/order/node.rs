@@ -101,8 +101,19 @@ impl Node {
         }
     }
 
+    /// This goes by nothing that only this process has seen. Two operators that disagreed would
+    /// write a reader's status over each other for ever.
     pub fn readable(&self) -> Option<u64> {
-        (!self.has_failed && !self.is_behind).then_some(self.standing.result)
+        let is_readable = match self.standing.content {
+            ContentIs::Met => true,
+            ContentIs::Unmet | ContentIs::WithoutOutput => self.has_work(),
+            ContentIs::Failed | ContentIs::BeingDeleted => false,
+        };
+        is_readable.then_some(self.standing.result)
+    }
+
+    fn has_work(&self) -> bool {
+        self.changed.min(self.running) != Moment::NEVER
     }
 
     pub fn may_be_due_since(&mut self, since: Moment) {
@@ -127,7 +138,9 @@ impl Node {
                     self.has_failed = false;
                     self.is_behind = false;
                 }
-                LastRun::UnderWay | LastRun::Other => {}
+                // If the content has moved on meanwhile, status never shows this failure as such.
+                LastRun::Other => self.is_behind = true,
+                LastRun::UnderWay => {}
             }
         }
         let has_drifted = standing.unless == Unless::Drifted && before.unless != Unless::Drifted;
@@ -186,10 +199,9 @@ impl Node {
     }
 
     fn judge_content(&mut self) {
-        let has_work = self.changed.min(self.running) != Moment::NEVER;
         match self.standing.content {
             ContentIs::Met => self.is_behind = false,
-            ContentIs::Unmet | ContentIs::WithoutOutput => self.is_behind |= !has_work,
+            ContentIs::Unmet | ContentIs::WithoutOutput => self.is_behind |= !self.has_work(),
             ContentIs::Failed => self.has_failed = true,
             ContentIs::BeingDeleted => {
                 self.has_failed = false;

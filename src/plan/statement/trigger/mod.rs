@@ -135,6 +135,11 @@ fn unsent_trigger(draft: &Draft, content: &Content) -> Option<Trigger> {
     let still_stands = match run.trigger {
         Trigger::Requested => true,
         Trigger::Drift => draft.facts.spec.schedule.is_none(),
+        // Without its schedule, what was kept for that slot is an ordinary change.
+        Trigger::Schedule if draft.facts.spec.schedule.is_none() => {
+            let is_owed = is_current && !draft.is_applied(content) && !draft.unless_holds();
+            return (is_owed && draft.status.partial.is_none()).then_some(Trigger::Changed);
+        }
         Trigger::Schedule => {
             draft.status.last_schedule_time.is_some_and(|it| slots::is_in_time(draft, content, it))
         }
@@ -188,7 +193,9 @@ fn report_while_suspended(draft: &mut Draft, content: &Content, trigger: Option<
     let Some(trigger) = trigger else { return Ok(()) };
     let gates = gate::admit(draft, content).and_then(|_| turn::wait(draft, content, trigger));
     gates.or_else(Stop::only_if_stalled)?;
-    if matches!(trigger, Trigger::Created | Trigger::Changed) || draft.unsent_run().is_some() {
+    // The trigger may be a token, which hides the change.
+    let has_change = change(draft, content).is_some() && !draft.is_modified(content);
+    if has_change || draft.unsent_run().is_some() {
         return Err(Stop::suspended());
     }
     Ok(())
