@@ -241,11 +241,12 @@ async fn a_dependency_that_always_has_a_run_due_starves_nobody() {
 #[tokio::test]
 async fn a_schema_and_its_table_that_drift_together_are_put_back_in_order() {
     let t = Fixture::ready().await;
-    let unless = |sql, interval| json!({"sql": sql, "interval": interval});
+    let unless = |sql: &str, interval| json!({"sql": sql, "interval": interval});
     let schema = json!({"sql": "CREATE SCHEMA s", "unless": unless("SHOW SCHEMAS LIKE 'S'", "1h")});
+    let show_table = format!("SHOW TABLES LIKE 'T' IN DATABASE {}", sandbox::DATABASE);
     let table = json!({
         "sql": "CREATE TABLE s.t (i INT)",
-        "unless": unless("SHOW TABLES LIKE 'T' IN DATABASE", "1s"),
+        "unless": unless(&show_table, "1s"),
         "dependsOn": [{"name": "between"}],
     });
     t.statement("schema", schema).await;
