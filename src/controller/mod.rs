@@ -1,6 +1,7 @@
 //! Watches, and the driver that carries out the plan's actions. All cluster I/O is here.
 
 pub mod accounts;
+pub mod crd_fields;
 pub mod endpoints;
 pub mod events;
 pub mod lease;
@@ -16,6 +17,7 @@ pub mod watch;
 
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
+use futures::future::OptionFuture;
 use kube::Client;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
@@ -51,7 +53,7 @@ pub struct Options {
     pub listen: SocketAddr,
 }
 
-/// Runs the operator until `shutdown`, or until it loses its lease.
+/// Runs the operator until `shutdown`, until it loses its lease, or until the CRDs prove too old.
 pub async fn run(
     client: Client,
     options: Options,
@@ -62,12 +64,14 @@ pub async fn run(
     let liveness = Liveness::default();
     let endpoints = Endpoints::start(options.listen, metrics.clone(), liveness.clone()).await?;
     let events = Events::start(client.clone(), metrics.clone());
+    let status_writer = StatusWriter::new(client.clone());
     let mut lease = options.leader_elect.then(|| Lease::new(client.clone(), &options.namespaces));
 
     let get_ready = async {
         preflight::check(&client, &options.namespaces, options.leader_elect).await?;
         let watches = Watches { client, namespaces: options.namespaces.clone(), liveness };
-        let controllers = fill_caches(watches, options, allowed, &metrics, &events).await;
+        let controllers =
+            fill_caches(watches, options, allowed, &status_writer, &metrics, &events).await;
         endpoints.set_ready();
         if let Some(lease) = &mut lease {
             lease.acquire().await;
@@ -83,11 +87,10 @@ pub async fn run(
     statements.lead();
     tracing::info!(version = env!("CARGO_PKG_VERSION"), "the operator is at work");
 
-    let deposed = if let Some(lease) = &mut lease {
-        shutdown.run_until_cancelled(lease.keep()).await
-    } else {
-        shutdown.cancelled().await;
-        None
+    let (deposed, outdated) = tokio::select! {
+        Some(deposed) = OptionFuture::from(lease.as_mut().map(Lease::keep)) => (Some(deposed), None),
+        outdated = status_writer.found_outdated_crds() => (None, Some(outdated)),
+        () = shutdown.cancelled() => (None, None),
     };
     metrics.set_leader(false);
     let drained = timeout(HAND_OVER_WITHIN, statements.drain()).await.is_ok();
@@ -100,20 +103,20 @@ pub async fn run(
         tracing::warn!("stopping with sends unanswered; the next operator will look them up");
     }
     events.flush().await;
-    deposed.map_or(Ok(()), |why| Err(why.into()))
+    deposed.map(anyhow::Error::from).or(outdated.map(Into::into)).map_or(Ok(()), Err)
 }
 
 async fn fill_caches(
     watches: Watches,
     options: Options,
     allowed: AllowedHosts,
+    status_writer: &StatusWriter,
     metrics: &Metrics,
     events: &Events,
 ) -> (Arc<Accounts>, Arc<Statements>) {
     let queue = Arc::new(Queue::default());
     let usages = Usages::default();
     let cache = Cache::new(queue.clone(), usages.clone(), metrics.clone());
-    let status_writer = StatusWriter::new(watches.client.clone());
     let accounts = Accounts::new(accounts::Parts {
         client: watches.client.clone(),
         status_writer: status_writer.clone(),
@@ -137,7 +140,7 @@ async fn fill_caches(
     let statements = Statements::start(Parts {
         client: watches.client.clone(),
         watches,
-        status_writer,
+        status_writer: status_writer.clone(),
         options,
         cache,
         queue,

@@ -9,7 +9,10 @@ use k8s_openapi::api::authorization::v1::{
 use kube::{Api, Client, api::PostParams};
 use tokio::time::{Instant, sleep};
 
-use super::requests::with_deadline;
+use super::{
+    crd_fields::{self, OutdatedCrds},
+    requests::with_deadline,
+};
 
 const GROUP: &str = "remotesql.dev";
 const VERSION: &str = "v1alpha1";
@@ -59,6 +62,8 @@ pub enum Problem {
          `remotesql crds | kubectl apply --server-side -f -`, or with the Helm chart"
     )]
     Crds(String),
+    #[error(transparent)]
+    Outdated(#[from] OutdatedCrds),
     #[error(
         "the operator may not {0}; grant that to its ServiceAccount, as the Helm chart does, \
          or name the namespaces that it may use with --namespace"
@@ -115,6 +120,7 @@ async fn check_once(
     leader_elect: bool,
 ) -> Result<(), Problem> {
     check_crds(client).await?;
+    crd_fields::check(client).await?;
 
     let mut scopes: Vec<_> = namespaces.iter().map(|name| Some(name.as_str())).collect();
     if scopes.is_empty() {

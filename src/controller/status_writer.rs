@@ -6,17 +6,14 @@
 
 use std::{borrow::Cow, sync::Arc, time::Duration};
 
-use http::header::CONTENT_TYPE;
-use kube::{
-    Api, Client, Resource,
-    api::{ObjectMeta, PostParams},
-    core::NamespaceResourceScope,
-};
+use http::{Method, header::CONTENT_TYPE};
+use kube::{Client, Resource, api::ObjectMeta, core::NamespaceResourceScope};
 use parking_lot::Mutex;
 use serde::Serialize;
-use tokio::time::Instant;
+use tokio::{sync::SetOnce, time::Instant};
 
 use super::{
+    crd_fields::OutdatedCrds,
     raw::Raw,
     requests::{FIELD_MANAGER, with_deadline},
 };
@@ -24,16 +21,22 @@ use super::{
 /// How long after a refusal the patch is tried again, since the right may have been granted.
 const RETRY_PATCH_AFTER: Duration = Duration::from_mins(10);
 
-/// Clones share what they have learned of the operator's rights.
+/// Clones share what they have learned of the operator's rights and of the CRDs.
 #[derive(Clone)]
 pub struct StatusWriter {
     client: Client,
     patch_refused_at: Arc<Mutex<Option<Instant>>>,
+    outdated: Arc<SetOnce<OutdatedCrds>>,
 }
 
 impl StatusWriter {
     pub fn new(client: Client) -> Self {
-        Self { client, patch_refused_at: Arc::default() }
+        Self { client, patch_refused_at: Arc::default(), outdated: Arc::default() }
+    }
+
+    /// Returns once a write has been refused for a field that the cluster's CRDs lack.
+    pub async fn found_outdated_crds(&self) -> OutdatedCrds {
+        self.outdated.wait().await.clone()
     }
 
     /// Falls back to a PUT under a role that may only `update` status. `preflight` warns of that.
@@ -77,15 +80,7 @@ impl StatusWriter {
             Operation { op: "replace", path: "/metadata/uid", value: &metadata.uid },
             Operation { op: "add", path: "/status", value: status },
         );
-        let collection = K::url_path(&(), metadata.namespace.as_deref());
-        let name = metadata.name.as_deref().unwrap_or_default();
-        let request = http::Request::patch(format!(
-            "{collection}/{name}/status?fieldManager={FIELD_MANAGER}"
-        ))
-        .header(CONTENT_TYPE, "application/json-patch+json")
-        .body(serde_json::to_vec(&operations).map_err(kube::Error::SerdeError)?)
-        .map_err(kube::Error::HttpError)?;
-        with_deadline(self.client.request(request)).await
+        self.send(Method::PATCH, "application/json-patch+json", metadata, &operations).await
     }
 
     /// Sends all the metadata that the operator keeps, so that only the ownership of kubectl's
@@ -105,11 +100,37 @@ impl StatusWriter {
 
         let update =
             Update { api_version: K::api_version(&()), kind: K::kind(&()), metadata, status };
+        self.send(Method::PUT, "application/json", metadata, &update).await
+    }
+
+    async fn send<K>(
+        &self,
+        method: Method,
+        content_type: &str,
+        metadata: &ObjectMeta,
+        body: &impl Serialize,
+    ) -> kube::Result<Raw<K>>
+    where
+        K: Resource<DynamicType = ()>,
+    {
+        let collection = K::url_path(&(), metadata.namespace.as_deref());
         let name = metadata.name.as_deref().unwrap_or_default();
-        let namespace = metadata.namespace.as_deref().unwrap_or_default();
-        let api = Api::namespaced(self.client.clone(), namespace);
-        let params =
-            PostParams { field_manager: Some(FIELD_MANAGER.into()), ..PostParams::default() };
-        with_deadline(api.replace_subresource("status", name, &params, &update)).await
+        // Strict, so that a field that the CRD lacks is refused and not dropped.
+        let options = format!("fieldManager={FIELD_MANAGER}&fieldValidation=Strict");
+        let request = http::Request::builder()
+            .method(method)
+            .uri(format!("{collection}/{name}/status?{options}"))
+            .header(CONTENT_TYPE, content_type)
+            .body(serde_json::to_vec(body).map_err(kube::Error::SerdeError)?)
+            .map_err(kube::Error::HttpError)?;
+        let written = with_deadline(self.client.request(request)).await;
+        if let Err(kube::Error::Api(refusal)) = &written
+            && let Some(outdated) = OutdatedCrds::in_refusal(&refusal.message)
+        {
+            self.outdated.set(outdated.clone()).ok();
+            // The refusal itself quotes the whole object, which does not belong in the log.
+            return Err(kube::Error::Service(outdated.into()));
+        }
+        written
     }
 }

@@ -59,6 +59,66 @@ async fn missing_crds_are_named_with_the_command_that_installs_them() {
     }
 }
 
+/// Takes fields out of the statements' CRD, and waits until the API server goes by that.
+async fn remove_from_crd(t: &Fixture, fields: &[&str]) {
+    let removal = |field: &&str| {
+        let path = field.replace('.', "/properties/");
+        json!({"op": "remove", "path": format!("/spec/versions/0/schema/openAPIV3Schema/properties/{path}")})
+    };
+    let patch = json!(fields.iter().map(removal).collect::<Vec<_>>()).to_string();
+    t.kubectl(&["patch", "crd", "remotestatements.remotesql.dev", "--type=json", "-p", &patch])
+        .await;
+    wait_for_crd(t, false).await;
+}
+
+async fn wait_for_crd(t: &Fixture, is_current: bool) {
+    eventually("the new schema", async || {
+        let schema = t.kubectl(&["get", "--raw", "/openapi/v3/apis/remotesql.dev/v1alpha1"]).await;
+        schema.contains(r#""applied":"#) == is_current
+    })
+    .await;
+}
+
+async fn upgrade_crds(t: &Fixture) {
+    let crds = harness::root().join("crds");
+    t.kubectl(&["apply", "--server-side", "--force-conflicts", "-f", crds.to_str().unwrap()]).await;
+    wait_for_crd(t, true).await;
+}
+
+#[tokio::test]
+async fn it_does_not_work_under_crds_that_would_drop_its_fields_and_goes_on_after_their_upgrade() {
+    let t = Fixture::setup().own_cluster().stopped().start().await;
+    t.account("prod", harness::Credential::AccessToken, json!({})).await;
+    t.statement("first", json!({"sql": "SELECT 'first'"})).await;
+    remove_from_crd(&t, &["status.applied", "spec.unless.where"]).await;
+
+    let complaint = complaint(&t.operator).await;
+    let doctor = t.try_plugin(&["doctor", "prod"]).await.stdout;
+    for words in ["spec.unless.where", "RemoteStatement.status.applied", "`remotesql crds |"] {
+        assert!(complaint.contains(words) && doctor.contains(words), "{complaint}\n{doctor}");
+    }
+    assert_eq!(t.sandbox.requests().len(), 0);
+    upgrade_crds(&t).await;
+    t.operator.start().await;
+    t.wait_for("first", "Succeeded").await;
+
+    // As in a rollback of the CRDs, while a run is under way.
+    let hold = t.sandbox.hold("'second'");
+    t.statement("second", json!({"sql": "SELECT 'second'"})).await;
+    t.wait_until("second", "a handle", |it| it.run()["handle"].is_string()).await;
+    remove_from_crd(&t, &["status.applied"]).await;
+    hold.release();
+    assert_eq!(t.operator.exited().await.code(), Some(1));
+    let last = t.operator.log_lines().pop().unwrap();
+    assert!(last["message"].as_str().unwrap().contains("lack status.applied; upgrade"), "{last}");
+    assert!(!t.operator.logs().contains("SELECT"));
+
+    upgrade_crds(&t).await;
+    t.operator.start().await;
+    t.wait_for("second", "Succeeded").await;
+    assert_eq!(t.sent(), ["SELECT 'first'", "SELECT 'second'"]);
+}
+
 #[tokio::test]
 async fn each_missing_right_is_named() {
     let t = Fixture::setup().flag("--leader-elect").stopped().start().await;

@@ -16,6 +16,7 @@ use super::shared::{
 use crate::{
     api::{KeyRef, Reason, RemoteAccount, RemoteAccountSpec, RemoteStatement, State, keys},
     auth,
+    controller::crd_fields,
 };
 
 #[derive(clap::Args)]
@@ -102,7 +103,10 @@ async fn crds(cluster: &Cluster) -> Result<String> {
     let accounts = cluster.api::<RemoteAccount>().list_metadata(&one).await.map(drop);
     let statements = cluster.api::<RemoteStatement>().list_metadata(&one).await.map(drop);
     match accounts.and(statements).map_err(Fault::from) {
-        Ok(()) => Ok("are installed".to_owned()),
+        Ok(()) => {
+            crd_fields::check(&cluster.client).await?;
+            Ok("are installed".to_owned())
+        }
         Err(Fault::Forbidden(_)) => Ok("not checked, as you may not list both kinds".to_owned()),
         Err(fault) => Err(fault.into()),
     }

@@ -91,8 +91,9 @@ fn costly_unless(account: &RemoteAccount, statements: &[RemoteStatement]) -> Opt
         let spec = &statement.spec;
         let Some(unless) = &spec.unless else { return false };
         let interval = unless.interval.as_ref().and_then(|text| text.parse().ok());
-        // Under `Once` it is not asked again after it has held.
-        let is_repeated = !spec.suspend && spec.run_policy != RunPolicy::Once;
+        // Once it has held, it is asked no more under `Once`, and only at slots under a schedule.
+        let is_repeated =
+            !spec.suspend && spec.run_policy != RunPolicy::Once && spec.schedule.is_none();
         is_repeated
             && interval.is_none_or(|it| it < CHEAP_INTERVAL)
             && sql::wakes_warehouse(&unless.sql)

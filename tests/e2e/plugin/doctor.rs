@@ -87,6 +87,7 @@ async fn what_is_unsafe_or_costly_is_a_warning_until_it_is_cured() {
         ("migration", json!({"runPolicy": "Once", "unless": {"sql": costly}})),
         ("awake", json!({"unless": {"sql": costly}})),
         ("daily", json!({"unless": {"sql": costly, "interval": "24h"}})),
+        ("nightly", json!({"schedule": "@daily", "unless": {"sql": costly}})),
         ("show", json!({"unless": {"sql": "SHOW TABLES"}})),
         ("elsewhere", json!({"accountRef": {"name": "other"}, "runPolicy": "Once"})),
     ] {
