@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
 /// Where `kubectl apply` keeps a second copy of the object.
-const LAST_APPLIED: &str = "kubectl.kubernetes.io/last-applied-configuration";
+pub const LAST_APPLIED: &str = "kubectl.kubernetes.io/last-applied-configuration";
 
 /// A `K` that always decodes.
 ///
@@ -17,7 +17,7 @@ const LAST_APPLIED: &str = "kubectl.kubernetes.io/last-applied-configuration";
 #[derive(Deserialize)]
 #[serde(bound = "")]
 pub struct Raw<K> {
-    /// Without `managedFields` and the last-applied annotation.
+    /// Without `managedFields`, and with the last-applied annotation emptied.
     #[serde(deserialize_with = "lean_metadata")]
     pub metadata: ObjectMeta,
     pub spec: Option<Box<RawValue>>,
@@ -37,6 +37,7 @@ fn lean_metadata<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ObjectMet
     #[serde(rename_all = "camelCase")]
     struct Lean {
         name: Option<String>,
+        generate_name: Option<String>,
         namespace: Option<String>,
         uid: Option<String>,
         resource_version: Option<String>,
@@ -50,11 +51,12 @@ fn lean_metadata<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ObjectMet
     }
 
     let mut lean = Lean::deserialize(deserializer)?;
-    if let Some(annotations) = &mut lean.annotations {
-        annotations.remove(LAST_APPLIED);
+    if let Some(copy) = lean.annotations.as_mut().and_then(|it| it.get_mut(LAST_APPLIED)) {
+        *copy = String::new();
     }
     Ok(ObjectMeta {
         name: lean.name,
+        generate_name: lean.generate_name,
         namespace: lean.namespace,
         uid: lean.uid,
         resource_version: lean.resource_version,
@@ -62,7 +64,7 @@ fn lean_metadata<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ObjectMet
         creation_timestamp: lean.creation_timestamp,
         deletion_timestamp: lean.deletion_timestamp,
         labels: lean.labels,
-        annotations: lean.annotations.filter(|annotations| !annotations.is_empty()),
+        annotations: lean.annotations,
         finalizers: lean.finalizers,
         owner_references: lean.owner_references,
         ..ObjectMeta::default()
@@ -132,7 +134,8 @@ mod tests {
         assert_eq!(object.spec.as_ref().unwrap().get(), r#"{"account":7}"#);
         assert!(object.status.is_none());
         assert_eq!(object.metadata.managed_fields, None);
-        assert_eq!(object.metadata.annotations, Some([("kept".into(), "1".into())].into()));
+        let annotations = [("kept".into(), "1".into()), (LAST_APPLIED.into(), String::new())];
+        assert_eq!(object.metadata.annotations, Some(annotations.into()));
     }
 
     #[test]

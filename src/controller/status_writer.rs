@@ -1,8 +1,9 @@
 //! Replaces an object's status, unless the object has changed since it was read.
 //!
-//! The write is a JSON patch. Before Kubernetes 1.36, a PUT of status that leaves out a label or an
-//! annotation makes every field manager lose its ownership of it, and server-side apply then never
-//! removes it.
+//! Before Kubernetes 1.36, a PUT of status that leaves out a label or an annotation makes every field
+//! manager lose its ownership of it, and server-side apply then never removes it. So a PUT carries
+//! all the metadata. An object with kubectl's last-applied annotation, which is too large to keep,
+//! gets a JSON patch instead. That costs the API server about a tenth more.
 
 use std::{borrow::Cow, sync::Arc, time::Duration};
 
@@ -14,7 +15,7 @@ use tokio::{sync::SetOnce, time::Instant};
 
 use super::{
     crd_fields::OutdatedCrds,
-    raw::Raw,
+    raw::{LAST_APPLIED, Raw},
     requests::{FIELD_MANAGER, with_deadline},
 };
 
@@ -39,7 +40,8 @@ impl StatusWriter {
         self.outdated.wait().await.clone()
     }
 
-    /// Falls back to a PUT under a role that may only `update` status. `preflight` warns of that.
+    /// Under a role that may only `update` status, the ownership of the last-applied annotation is
+    /// lost. `preflight` warns of that role.
     pub async fn write<K>(
         &self,
         metadata: &ObjectMeta,
@@ -48,18 +50,21 @@ impl StatusWriter {
     where
         K: Resource<DynamicType = (), Scope = NamespaceResourceScope>,
     {
-        let refused_at = *self.patch_refused_at.lock();
-        if refused_at.is_some_and(|at| at.elapsed() < RETRY_PATCH_AFTER) {
+        if !metadata.annotations.as_ref().is_some_and(|it| it.contains_key(LAST_APPLIED)) {
             return self.put(metadata, status).await;
         }
-        match self.patch(metadata, status).await {
-            Err(kube::Error::Api(refusal)) if refusal.is_forbidden() => {
-                let written = self.put(metadata, status).await?;
-                *self.patch_refused_at.lock() = Some(Instant::now());
-                Ok(written)
+        let refused_at = *self.patch_refused_at.lock();
+        if refused_at.is_none_or(|at| at.elapsed() >= RETRY_PATCH_AFTER) {
+            match self.patch(metadata, status).await {
+                Err(kube::Error::Api(refusal)) if refusal.is_forbidden() => {
+                    *self.patch_refused_at.lock() = Some(Instant::now());
+                }
+                patched => return patched,
             }
-            patched => patched,
         }
+        let mut metadata = metadata.clone();
+        metadata.annotations.get_or_insert_default().remove(LAST_APPLIED);
+        self.put(&metadata, status).await
     }
 
     async fn patch<K>(&self, metadata: &ObjectMeta, status: &impl Serialize) -> kube::Result<Raw<K>>
@@ -83,8 +88,6 @@ impl StatusWriter {
         self.send(Method::PATCH, "application/json-patch+json", metadata, &operations).await
     }
 
-    /// Sends all the metadata that the operator keeps, so that only the ownership of kubectl's
-    /// last-applied annotation is lost.
     async fn put<K>(&self, metadata: &ObjectMeta, status: &impl Serialize) -> kube::Result<Raw<K>>
     where
         K: Resource<DynamicType = (), Scope = NamespaceResourceScope>,

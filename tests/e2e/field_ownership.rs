@@ -44,6 +44,31 @@ async fn a_label_and_an_annotation_that_leave_the_manifest_leave_the_object() {
     assert_eq!(t.api_calls().iter().find(|call| call.code == 403), None);
 }
 
+/// Makes a statement as plain `kubectl apply` does, and returns it before and after its run.
+async fn run_from_a_client_side_apply(t: &Fixture) -> (Object, Object) {
+    let file = t.cluster.file("statement");
+    std::fs::write(&file, statement(&marked("two")).to_string().replace("SELECT 2", "SELECT 3"))
+        .unwrap();
+    let apply = ["apply", "-f", file.to_str().unwrap(), "-o=json", "--show-managed-fields"];
+    let applied = Object(serde_json::from_str(&t.kubectl(&apply).await).unwrap());
+    (applied, t.wait_for("two", "Succeeded").await)
+}
+
+#[tokio::test]
+async fn what_a_client_side_apply_owns_stays_its_own() {
+    let t = Fixture::ready().await;
+
+    let (before, after) = run_from_a_client_side_apply(&t).await;
+
+    let owned = |object: &Object| {
+        let managers = object["metadata"]["managedFields"].as_array().unwrap();
+        managers.iter().find(|it| it["manager"] == "kubectl-client-side-apply").unwrap().clone()
+    };
+    assert!(owned(&before).to_string().contains("last-applied-configuration"));
+    assert_eq!(owned(&after), owned(&before));
+    assert_eq!(after["metadata"]["annotations"], before["metadata"]["annotations"]);
+}
+
 #[tokio::test]
 async fn under_the_role_of_the_first_release_it_warns_once_and_works() {
     let t = Fixture::setup().stopped().start().await;
@@ -51,6 +76,8 @@ async fn under_the_role_of_the_first_release_it_warns_once_and_works() {
     operator.start().await;
 
     assert_that_apply_removes_what_it_set(&t).await;
+    let (before, after) = run_from_a_client_side_apply(&t).await;
+    assert_eq!(after["metadata"]["annotations"], before["metadata"]["annotations"]);
     t.delete("one").await;
     t.wait_gone("one").await;
 
@@ -61,5 +88,5 @@ async fn under_the_role_of_the_first_release_it_warns_once_and_works() {
     assert!(warning.to_string().contains("patch remotestatements/status"), "{warning}");
     let mut refused = t.api_calls();
     refused.retain(|call| call.code == 403 && call.resource.ends_with("/status"));
-    assert!(refused.len() <= 2, "it keeps trying the patch: {refused:?}");
+    assert_eq!(refused.len(), 1, "the patch is tried once: {refused:?}");
 }

@@ -93,13 +93,15 @@ async fn limit(rig: &Rig, count: usize, outcome: &Value) -> Result<f64> {
     let write_twice = async |(number, version): (usize, String)| {
         let mut version = Value::from(version);
         for status in [&claim, outcome] {
-            let patch = json!([
-                {"op": "replace", "path": "/metadata/resourceVersion", "value": version},
-                {"op": "add", "path": "/status", "value": status},
-            ]);
-            let request = Request::patch(format!("{LIMIT_PATH}/s{number}/status"))
-                .header(CONTENT_TYPE, "application/json-patch+json")
-                .body(patch.to_string().into_bytes())?;
+            let update = json!({
+                "apiVersion": "remotesql.dev/v1alpha1",
+                "kind": "RemoteStatement",
+                "metadata": {"name": format!("s{number}"), "resourceVersion": version},
+                "status": status,
+            });
+            let request = Request::put(format!("{LIMIT_PATH}/s{number}/status"))
+                .header(CONTENT_TYPE, "application/json")
+                .body(update.to_string().into_bytes())?;
             version = client.request::<Value>(request).await?["metadata"]["resourceVersion"].take();
         }
         anyhow::Ok(())
