@@ -7,7 +7,7 @@ use kube::core::WatchEvent;
 use serde_json::Value;
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::{Namespace, Object, check_status, namespace::split};
+use crate::{Namespace, Object, check_status, namespace::split, object::text};
 
 /// Only a failing test waits this long, so it can be generous to a loaded machine.
 const DEADLINE: Duration = Duration::from_secs(90);
@@ -66,19 +66,28 @@ impl Namespace {
         holds: &impl Fn(&Object) -> bool,
     ) -> kube::Result<Option<Object>> {
         let (kind, name) = split(name);
-        let path =
-            format!("{}?watch=true&fieldSelector=metadata.name%3D{name}", self.collection(kind));
-        let request = http::Request::get(path).body(Vec::new()).map_err(kube::Error::HttpError)?;
-        let mut changes = pin!(self.client().request_events::<Value>(request).await?);
+        let path = format!("{}?fieldSelector=metadata.name%3D{name}", self.collection(kind));
+        let get = |path| http::Request::get(path).body(Vec::new()).map_err(kube::Error::HttpError);
+        let judge = |value| {
+            let object = Object(value);
+            if let Err(fault) = check_status(&object) {
+                panic!("status is not well formed: {fault}{object:?}");
+            }
+            holds(&object).then_some(object)
+        };
+        // By itself, a watch on Kubernetes 1.30 may start with a state from before the test's write.
+        let list: Value = self.client().request(get(path.clone())?).await?;
+        if let Some(object) = list["items"].get(0).cloned().and_then(judge) {
+            return Ok(Some(object));
+        }
+        let version = text(&list["metadata"]["resourceVersion"]);
+        let watch = get(format!("{path}&watch=true&resourceVersion={version}"))?;
+        let mut changes = pin!(self.client().request_events::<Value>(watch).await?);
         while let Some(change) = changes.next().await.transpose()? {
-            if let WatchEvent::Added(value) | WatchEvent::Modified(value) = change {
-                let object = Object(value);
-                if let Err(fault) = check_status(&object) {
-                    panic!("status is not well formed: {fault}{object:?}");
-                }
-                if holds(&object) {
-                    return Ok(Some(object));
-                }
+            if let WatchEvent::Added(value) | WatchEvent::Modified(value) = change
+                && let Some(object) = judge(value)
+            {
+                return Ok(Some(object));
             }
         }
         Ok(None)

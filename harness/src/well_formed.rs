@@ -7,9 +7,9 @@ use crate::{Object, namespace::API_VERSION, object::text};
 
 const READY: &str = "Authenticated Succeeded Adopted AlreadySatisfied Scheduled";
 const RECONCILING: &str = "SecretNotFound SecretNotAllowed InvalidCredential TokenRequestFailed \
-    AuthenticationFailed ContextNotFound Unreachable AccountNotReady DependencyNotReady \
-    InputNotFound AwaitingApproval Queued Running Recovering Retrying RequestRefused \
-    LedgerUnavailable Deleting";
+    AuthenticationFailed ContextNotFound AutocommitOff Unreachable AccountNotReady \
+    DependencyNotReady InputNotFound AwaitingApproval Queued Running Recovering Retrying \
+    RequestRefused LedgerUnavailable Deleting";
 const STALLED: &str = "InvalidSpec HostNotAllowed NotAllowed SqlError TimedOut Cancelled \
     ExpectationFailed OutcomeUnknown Modified NotConverged DependencyCycle InputUnavailable \
     OutputTooLarge OutputConflict ResultExpired PartlyApplied Restored AdoptionMismatch";

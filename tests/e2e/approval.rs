@@ -87,7 +87,7 @@ async fn an_on_delete_that_was_edited_after_approval_needs_its_own() {
     let spec = json!({"sql": "CREATE TABLE t (i INT)", "onDelete": {"sql": "TRUNCATE TABLE t"}});
     approve(&t, &t.settle("one", spec, "AwaitingApproval").await).await;
     t.wait_for("one", "Succeeded").await;
-    t.amend("one", json!({"onDelete": {"sql": "DROP TABLE t"}}), "Succeeded").await;
+    t.amend("one", json!({"onDelete": {"sql": "DROP TABLE t"}}), "AwaitingApproval").await;
 
     t.delete("one").await;
     let waiting = t.wait_for("one", "Deleting").await;
