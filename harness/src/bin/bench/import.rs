@@ -11,7 +11,7 @@ const MODULE: &str =
     "{% macro grant(table) %}GRANT SELECT ON {{ table }} TO ROLE reader;{% endmacro %}";
 
 /// A first import, and a check of its output, which also reads every manifest back.
-pub fn run(report: &mut Report, files: usize, target: &'static str) -> Result<()> {
+pub fn run(report: &mut Report, files: usize) -> Result<()> {
     let project = Scratch::new()?;
     let root = project.path();
     fs::create_dir(root.join("modules"))?;
@@ -33,7 +33,7 @@ pub fn run(report: &mut Report, files: usize, target: &'static str) -> Result<()
         import.args(["import", ".", "--account=prod", "--var=db=app", "--output=out.yaml"]);
         let start = Instant::now();
         output(import.args(flags).current_dir(root))?;
-        report.add(format!("{what}, {files} files, s"), target, start.elapsed().as_secs_f64());
+        report.add(format!("{what}, {files} files, s"), start.elapsed().as_secs_f64());
     }
     Ok(())
 }

@@ -87,8 +87,8 @@ async fn main() -> anyhow::Result<()> {
                 }
                 Scenario::Slow => pace::slow(report, size(40)).await?,
                 Scenario::Import => {
-                    import::run(report, size(5000), "5")?;
-                    import::run(report, size(20_000), "four times that")?;
+                    import::run(report, size(5000))?;
+                    import::run(report, size(20_000))?;
                 }
             }
         }
