@@ -1,7 +1,7 @@
 //! Whether the cluster's CRDs know every field of this version.
 //!
 //! Under an earlier version's CRDs the API server drops new fields in silence, and status would
-//! forget what has run. Reading a CRD takes a cluster-wide right, but its OpenAPI schema is open to
+//! forget what has run. Reading a CRD takes a cluster-wide right, but its published schema is open to
 //! everyone who is signed in.
 
 use std::collections::BTreeMap;

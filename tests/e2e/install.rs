@@ -71,11 +71,14 @@ async fn helm_installs_upgrades_and_uninstalls_and_the_users_objects_stay() {
     assert!(operator.terminate().await.success());
     let before = t.get("one").await;
 
-    release.home.helm(&["uninstall", &release.name]).await;
     let kinds = "deployments,services,serviceaccounts,roles,rolebindings,clusterroles,\
         clusterrolebindings,validatingadmissionpolicies,validatingadmissionpolicybindings";
     let ours = "--selector=app.kubernetes.io/name=remotesql";
-    assert_eq!(t.kubectl(&["get", kinds, "--all-namespaces", ours, "--output=name"]).await, "");
+    // With `--output=name`, kubectl 1.30 prints a line for an empty list of policies.
+    let names = ["get", kinds, "-A", ours, "--output=jsonpath={.items[*].metadata.name}"];
+    assert_ne!(t.kubectl(&names).await, "");
+    release.home.helm(&["uninstall", &release.name]).await;
+    assert_eq!(t.kubectl(&names).await, "");
     assert_eq!(*t.get("one").await, *before);
 
     release.helm("install", &chart(), &json!({})).await.unwrap();
