@@ -5,6 +5,9 @@ use crate::sql::{
     script::{Statement, line_at},
 };
 
+/// A file of a thousand `PUT`s must not bury what is wrong with the others.
+const MAX_NAMED: usize = 20;
+
 /// Each reason why the text cannot run, with its line in `source`.
 pub fn obstacles(text: &str, statements: &[Statement], source: &str) -> Vec<String> {
     let mut found = Vec::new();
@@ -31,7 +34,10 @@ pub fn obstacles(text: &str, statements: &[Statement], source: &str) -> Vec<Stri
         found.push((first.span.start, why.to_owned()));
     }
     found.sort();
-    found.into_iter().map(|(at, why)| format!("{} {why}", place(text, at, source))).collect()
+    let more = found.len().checked_sub(MAX_NAMED).filter(|more| *more > 0);
+    let named = found.into_iter().take(MAX_NAMED);
+    let named = named.map(|(at, why)| format!("{} {why}", place(text, at, source)));
+    named.chain(more.map(|more| format!("it has {more} more of these"))).collect()
 }
 
 fn is_snowsql(word: &str) -> bool {

@@ -1,6 +1,7 @@
 //! `kubectl remotesql import`, on projects of both tools.
 
 mod config;
+mod deployments;
 mod history;
 mod order;
 mod output;

@@ -92,6 +92,33 @@ async fn a_template_that_does_not_render_or_has_no_end_is_refused_by_name() {
 }
 
 #[tokio::test]
+async fn a_value_that_grows_without_end_is_refused_by_name() {
+    let grown = |value| {
+        format!(
+            "{{% set n = namespace(v=[1]) %}}{{% for i in range(60) %}}\
+             {{% set n.v = {value} %}}{{% endfor %}}SELECT {{{{ n.v | upper }}}}"
+        )
+    };
+    let doubled = "{% macro f(v, n) %}{{ f([v, v], n - 1) if n else v }}{% endmacro %}";
+    let too_much = "it loops too long, or writes too much";
+    for (template, why) in [
+        (grown("n.v + n.v"), too_much),
+        (grown("[n.v, n.v]"), too_much),
+        (grown("n.v ~ n.v"), too_much),
+        (grown("n.v | tojson"), too_much),
+        (grown("[n]"), "could come to hold itself"),
+        (grown("[[n.v]]"), "nested too deeply"),
+        (format!("{doubled}{{{{ f(1, 40) }}}}"), too_much),
+        ("{{ '{:>9999999999}'.format(1) }}".to_owned(), too_much),
+    ] {
+        let imported = Project::new(&[("V1__a.sql", &template)]).import(&SCHEMACHANGE).await;
+
+        assert_eq!(imported.code, Some(1), "{template}");
+        assert_has(&imported.stderr, &["V1__a.sql: not converted: line 1", why]);
+    }
+}
+
+#[tokio::test]
 async fn placeholders_are_filled_as_flyway_fills_them() {
     let sql = "-- ${A}\nSELECT '${b}', '${flyway:filename}' FROM ${flyway:database}.${flyway:defaultSchema}.t";
     let project = Project::new(&[("V1__a.sql", sql)]);

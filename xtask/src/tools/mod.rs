@@ -83,8 +83,12 @@ pub const PYTHON_LIBRARIES: &[&str] = &[
 /// schemachange, and what lets Python call Flyway.
 pub const MIGRATION_TOOLS: &[&str] = &["jpype1==1.8.1", "schemachange==4.4.0"];
 
-/// Flyway, and a database for it to run on.
-pub const FLYWAY: &[&str] = &["org.flywaydb:flyway-core:11.8.2", "com.h2database:h2:2.3.232"];
+/// Flyway, the library with which it reads a config file, and a database for it to run on.
+pub const FLYWAY: &[&str] = &[
+    "org.flywaydb:flyway-core:11.8.2",
+    "org.apache.commons:commons-text:1.10.0",
+    "com.h2database:h2:2.3.232",
+];
 
 /// What the tests' JavaScript imports. Later versions no longer support Node 20.
 pub const NPM_LIBRARIES: &[&str] = &["oidc-provider@8.8.1"];

@@ -208,7 +208,7 @@ fn variables(project: &mut Project, from_file: Option<Node>, args: &Args) -> Res
         }
     }
     ensure!(variables.get("schemachange").is_none(), "the name schemachange is reserved");
-    let (secrets, mut outcome) = (&project.secrets, Ok(()));
+    let (secrets, mut unset) = (&project.secrets, Vec::new());
     variables.visit(&mut Vec::new(), &mut |path, value| {
         let (name, text) = (path.join("."), value.to_string());
         let key = path.last().unwrap_or(&name);
@@ -217,12 +217,15 @@ fn variables(project: &mut Project, from_file: Option<Node>, args: &Args) -> Res
             || secrets.is_mark(&text)
         {
             *value = secrets.hide(&[&name, key], is_set.is_ok().then_some(&text)).into();
-        } else if is_set.is_err() && !args.variables.iter().any(|(given, _)| *given == name) {
-            outcome = is_set.context(name);
+        } else if let Err(error) = is_set
+            && !args.variables.iter().any(|(given, _)| *given == name)
+        {
+            unset.push(format!("{name}: {error}"));
         }
     });
     project.variables = variables;
-    outcome
+    ensure!(unset.is_empty(), unset.join("\n"));
+    Ok(())
 }
 
 fn text(node: &Node) -> Result<String> {

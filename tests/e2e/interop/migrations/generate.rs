@@ -11,13 +11,14 @@ const JINJA_CONFIG: &str = "root-folder: sql\nmodules-folder: lib\nvars:\n  s: b
     l: [a, b, c]\n  m: {b: 1, a: 2}\n  rows: [{n: 1, g: x}, {n: 2, g: X}]\n  \
     typed: [no, 'no', y, On, 010, 089, 1_000, 1.10, 1e3, 1.5e+3, 12:30, 0x1F, ~]\n  day: 2024-01-31\n";
 
-const JINJA_FILES: [(&str, &str); 4] = [
+const JINJA_FILES: [(&str, &str); 5] = [
     (
         "lib/m.j2",
         "{% set v = 5 %}{% macro f(a) %}{{ a }}{% endmacro %}\
          {% macro sees() %}{{ s | default('blind') }}{% endmacro %}\n",
     ),
     ("sql/i.j2", "{{ i }}\r\n"),
+    ("sql/sees.j2", "{{ s | default('blind') }}"),
     ("sql/set.j2", "{% set i = 2 %}"),
     ("sql/base.j2", "SELECT {% block b %}p{% endblock %}\n"),
 ];

@@ -2,12 +2,14 @@
 
 #![expect(clippy::needless_pass_by_value, reason = "minijinja passes arguments so")]
 
-use std::fmt::Write;
+use std::{fmt::Write, sync::Arc};
 
 use minijinja::{
-    Environment, Error, ErrorKind, State, Value,
-    value::{ArgType, Kwargs, Rest, ValueKind},
+    Environment, Error, ErrorKind, State, Value, filters as stock,
+    value::{ArgType, Enumerator, Kwargs, Object, ObjectRepr, Rest, ValueKind, ValueOrKwargs},
 };
+
+use super::limits::{charge, measure};
 
 pub fn add_to(environment: &mut Environment) {
     minijinja_contrib::add_to_environment(environment);
@@ -18,9 +20,16 @@ pub fn add_to(environment: &mut Environment) {
     environment.add_filter("indent", indent);
     environment.add_filter("truncate", truncate);
     environment.add_filter("tojson", tojson);
-    for name in ["e", "escape", "forceescape"] {
-        environment.add_filter(name, escape);
+    environment.add_filter("center", center);
+    environment.add_filter("sort", sort);
+    for name in ["e", "escape"] {
+        environment.add_filter(name, |state: &State, value: Value| {
+            if value.is_safe() { Ok(value) } else { escape(state, &value) }
+        });
     }
+    environment.add_filter("forceescape", escape);
+    add_generators(environment);
+    environment.add_test("iterable", |value: &Value| !value.is_none() && value.try_iter().is_ok());
     environment.add_test("sequence", |value: &Value| {
         matches!(value.kind(), ValueKind::String | ValueKind::Seq | ValueKind::Map)
     });
@@ -28,21 +37,57 @@ pub fn add_to(environment: &mut Environment) {
         .add_function("cycler", |items: Rest<Value>| minijinja_contrib::globals::cycler(items.0));
     // Better refused than laid out otherwise.
     environment.remove_filter("pprint");
+    environment.remove_filter("attr");
     environment.set_formatter(|out, state, value| match f64::try_from(value.clone()) {
         Ok(number) if value.is_number() && !value.is_integer() => {
             Ok(out.write_str(&float_text(number))?)
         }
-        _ => minijinja::escape_formatter(out, state, value),
+        _ if !matches!(state.auto_escape(), minijinja::AutoEscape::None) => {
+            Err(invalid("autoescape is for HTML; take it out, or use the filter `e`"))
+        }
+        _ => {
+            measure(state, value, &|_| false)?;
+            minijinja::escape_formatter(out, state, value)
+        }
     });
+}
+
+/// In Python these give a generator, which is true even when it is empty.
+fn add_generators(environment: &mut Environment) {
+    for (name, filter) in [
+        ("select", Value::from_function(stock::select)),
+        ("reject", Value::from_function(stock::reject)),
+        ("selectattr", Value::from_function(stock::selectattr)),
+        ("rejectattr", Value::from_function(stock::rejectattr)),
+        ("map", Value::from_function(stock::map)),
+        ("unique", Value::from_function(stock::unique)),
+    ] {
+        environment.add_filter(name, move |state: &mut State, args: Rest<ValueOrKwargs>| {
+            let items = filter.call(state, &args.into_values())?.try_iter()?.collect();
+            Ok::<_, Error>(Value::from_object(Generator(items)))
+        });
+    }
+}
+
+#[derive(Debug)]
+struct Generator(Vec<Value>);
+
+impl Object for Generator {
+    fn repr(self: &Arc<Self>) -> ObjectRepr {
+        ObjectRepr::Iterable
+    }
+
+    fn enumerate(self: &Arc<Self>) -> Enumerator {
+        Enumerator::Values(self.0.clone())
+    }
+
+    fn is_true(self: &Arc<Self>) -> bool {
+        true
+    }
 }
 
 pub fn invalid(why: impl Into<String>) -> Error {
     Error::new(ErrorKind::InvalidOperation, why.into())
-}
-
-/// Pays for text before it is made.
-pub fn charge(state: &State, bytes: usize) -> Result<(), Error> {
-    state.consume_fuel(bytes as u64 / 64)
 }
 
 /// An argument that Python takes by place or by name.
@@ -84,7 +129,7 @@ fn int(
     named: Kwargs,
 ) -> Result<Value, Error> {
     let fallback = fallback.or((!named.has("default")).then(|| 0.into()));
-    minijinja::filters::int(state, &trimmed(value), fallback, base, named)
+    stock::int(state, &trimmed(value), fallback, base, named)
 }
 
 fn float(
@@ -94,15 +139,42 @@ fn float(
     named: Kwargs,
 ) -> Result<Value, Error> {
     let fallback = fallback.or((!named.has("default")).then(|| 0.0.into()));
-    minijinja::filters::float(state, &trimmed(value), fallback, named)
+    stock::float(state, &trimmed(value), fallback, named)
 }
 
 fn trimmed(value: &Value) -> Value {
     match value.as_str() {
-        Some(text) => text.trim().into(),
+        Some(text) => without_separators(text.trim()).into(),
         None if value.is_none() => "".into(),
         None => value.clone(),
     }
+}
+
+/// Python allows one underscore between two digits.
+fn without_separators(text: &str) -> String {
+    let is_digit = |c: char| c.is_ascii_digit();
+    let is_between =
+        |(at, _)| text[..at].ends_with(is_digit) && text[at + 1..].starts_with(is_digit);
+    if text.match_indices('_').all(is_between) { text.replace('_', "") } else { text.to_owned() }
+}
+
+fn sort(state: &State, value: Value, reverse: Option<bool>, named: Kwargs) -> Result<Value, Error> {
+    let named = match reverse {
+        Some(reverse) => {
+            let others = named.args().map(|name| Ok((name, named.get(name)?)));
+            others.chain([Ok(("reverse", reverse.into()))]).collect::<Result<Kwargs, Error>>()?
+        }
+        None => named,
+    };
+    stock::sort(state, value, named)
+}
+
+fn center(state: &State, text: String, width: Option<usize>) -> Result<String, Error> {
+    let width = width.unwrap_or(80);
+    charge(state, width)?;
+    let room = width.saturating_sub(text.chars().count());
+    let left = room / 2 + (room & width & 1);
+    Ok([" ".repeat(left), text, " ".repeat(room - left)].concat())
 }
 
 fn indent(
@@ -144,9 +216,14 @@ fn truncate(
     Ok(format!("{}{end}", if cuts_words { &kept } else { words }))
 }
 
-fn escape(text: String) -> String {
+fn escape(state: &State, value: &Value) -> Result<Value, Error> {
+    if value.is_undefined() {
+        return Err(ErrorKind::UndefinedError.into());
+    }
     let entities = [("&", "&amp;"), ("<", "&lt;"), (">", "&gt;"), ("'", "&#39;"), ("\"", "&#34;")];
-    entities.iter().fold(text.clone(), |text, (from, to)| text.replace(from, to))
+    let text = entities.iter().fold(value.to_string(), |text, (from, to)| text.replace(from, to));
+    charge(state, 4 * text.len())?;
+    Ok(Value::from_safe_string(text))
 }
 
 fn tojson(
@@ -170,6 +247,8 @@ fn json(
     if depth > 64 {
         return Err(invalid("the value is nested too deeply"));
     }
+    // Each character is looked at, which is slower than copying it.
+    charge(state, 16 * value.as_str().map_or(0, str::len))?;
     let inner = |value: &Value| json(state, value, indent, depth + 1);
     let (open, items, close): (_, Result<Vec<_>, _>, _) = match value.kind() {
         ValueKind::None => return Ok("null".to_owned()),

@@ -9,7 +9,10 @@ use minijinja::{
 use minijinja_contrib::pycompat;
 use parking_lot::Mutex;
 
-use super::filters::{charge, invalid};
+use super::{
+    filters::invalid,
+    limits::{charge, measure},
+};
 
 /// The filter that makes a list or map one that methods can change.
 pub const CHANGEABLE: &str = "_changeable";
@@ -23,7 +26,26 @@ pub fn add_to(environment: &mut Environment) {
 }
 
 fn call(state: &mut State, value: &Value, method: &str, args: &[Value]) -> Result<Value, Error> {
+    charge(state, 8 * value.as_str().map_or_else(|| value.len().unwrap_or_default(), str::len))?;
     Ok(match (value.as_str(), method) {
+        (Some(text), "format") => {
+            // Any number in a field may be a width.
+            let fields = text.split('{').skip(1).filter_map(|field| field.split('}').next());
+            for width in fields.flat_map(|field| field.split(|c: char| !c.is_ascii_digit())) {
+                charge(state, width.parse().unwrap_or_default())?;
+            }
+            return pycompat::unknown_method_callback(state, value, method, args);
+        }
+        (Some(text), "index") => {
+            let at = text.find(from_args::<(&str,)>(args)?.0);
+            text[..at.ok_or_else(|| invalid("the text is not found"))?].chars().count().into()
+        }
+        (Some(text), "rpartition") => {
+            let (separator,): (&str,) = from_args(args)?;
+            let parts =
+                text.rsplit_once(separator).map_or(["", "", text], |(a, b)| [a, separator, b]);
+            Tuple::from(parts.map(Value::from).to_vec()).into()
+        }
         (Some(text), "title") => title(text).into(),
         (Some(text), "removeprefix") => {
             text.strip_prefix(from_args::<(&str,)>(args)?.0).unwrap_or(text).into()
@@ -111,13 +133,13 @@ impl Object for Changeable {
             |map: &Value| map.as_object().and_then(DynObject::try_iter_pairs).into_iter().flatten();
         let changed: Value = match (now.kind(), method, args) {
             (ValueKind::Seq, "append", [item]) => {
-                now.try_iter()?.chain([checked(state, item, 0)?]).collect()
+                now.try_iter()?.chain([checked(state, item)?]).collect()
             }
             (ValueKind::Seq, "extend", [items]) => {
-                now.try_iter()?.chain(checked(state, items, 0)?.try_iter()?).collect()
+                now.try_iter()?.chain(checked(state, items)?.try_iter()?).collect()
             }
             (ValueKind::Map, "update", [other]) if other.kind() == ValueKind::Map => {
-                Value::from_pairs(pairs(&now).chain(pairs(&checked(state, other, 0)?)))
+                Value::from_pairs(pairs(&now).chain(pairs(&checked(state, other)?)))
             }
             _ => return call(state, &now, method, args),
         };
@@ -128,15 +150,7 @@ impl Object for Changeable {
 }
 
 /// Refuses to put one changeable value into another, where it could come to hold itself.
-fn checked(state: &State, value: &Value, depth: usize) -> Result<Value, Error> {
-    state.consume_fuel(1)?;
-    if depth > 64 || value.downcast_object_ref::<Changeable>().is_some() {
-        return Err(invalid("a list that changes cannot go into another; add `| list` to it"));
-    }
-    if let Some(pairs) = value.as_object().and_then(DynObject::try_iter_pairs) {
-        for (_, item) in pairs {
-            checked(state, &item, depth + 1)?;
-        }
-    }
+fn checked(state: &State, value: &Value) -> Result<Value, Error> {
+    measure(state, value, &|it| it.downcast_object_ref::<Changeable>().is_some())?;
     Ok(value.clone())
 }

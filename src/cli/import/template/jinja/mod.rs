@@ -1,6 +1,7 @@
 //! Jinja, set up as schemachange sets it up, and bounded in time and memory.
 
 mod filters;
+mod limits;
 mod methods;
 mod scopes;
 
@@ -26,16 +27,13 @@ use crate::{
     },
 };
 
-/// Instructions, or 64 bytes each. A loop that writes the largest statement needs about half.
-const FUEL: u64 = 2_000_000;
-
 const VIEWS: [View; 4] = [View::Marks, View::Empty, View::Awkward, View::Real];
 
 /// Stands in a config file for an environment variable that is not set.
 const UNSET: &str = "RemoteSqlUnset_";
 
 pub struct Jinja {
-    environment: Environment<'static>,
+    environment: Arc<Environment<'static>>,
     secrets: Arc<Secrets>,
     /// The variables, in each of the views.
     contexts: [Value; 4],
@@ -55,7 +53,7 @@ impl Jinja {
         let (root, modules) = (project.root.clone(), project.modules.clone());
         let home = project.home.clone();
         let names: Vec<_> = project.variables.entries().iter().map(|it| it.0.to_string()).collect();
-        jinja.environment.set_loader(move |name| {
+        Arc::make_mut(&mut jinja.environment).set_loader(move |name| {
             let blind = name.strip_prefix(BLIND);
             let text = load(blind.unwrap_or(name), &root, modules.as_deref(), &home)?;
             let hidden = if blind.is_some() { &names[..] } else { &[] };
@@ -83,7 +81,7 @@ impl Jinja {
         environment.set_undefined_behavior(UndefinedBehavior::Strict);
         environment.set_auto_escape_callback(|_| AutoEscape::None);
         environment.set_debug(false);
-        environment.set_fuel(Some(FUEL));
+        limits::add_to(&mut environment);
         filters::add_to(&mut environment);
         methods::add_to(&mut environment);
         let render = Arc::new(Mutex::new(Render { view: View::Marks, unset }));
@@ -97,7 +95,7 @@ impl Jinja {
             },
         );
         let contexts = VIEWS.map(|view| variables.to_value(&|text| secrets.show(text, view)));
-        Self { environment, secrets: secrets.clone(), contexts, render }
+        Self { environment: Arc::new(environment), secrets: secrets.clone(), contexts, render }
     }
 
     /// The text with marks for its secrets. Those may be printed, and nothing else.
@@ -123,7 +121,9 @@ impl Jinja {
         self.render.lock().view = VIEWS[view];
         let context = self.contexts[view].clone();
         // Jinja drops one line break at the end, which a manifest reads better with.
-        self.environment.render_named_str(name, &(scopes::adapt(text) + "\n"), context)
+        let (text, name) = (scopes::adapt(text) + "\n", name.to_owned());
+        let environment = self.environment.clone();
+        limits::in_time(move || environment.render_named_str(&name, &text, context))
     }
 }
 
@@ -209,7 +209,12 @@ fn explain(error: &Error, name: &str, text: &str) -> anyhow::Error {
             let is_own = cause.name() == Some(name);
             let source = text.lines().nth(line - 1).filter(|_| is_own).and_then(expression);
             let source = source.map(|it| format!(" in {}", shorten(it, 80))).unwrap_or_default();
-            format!("{detail}{source}; give it with --var NAME=VALUE")
+            let cure = if name.is_empty() {
+                "a config file has only env_var(), even in its comments, and schemachange fails too"
+            } else {
+                "give it with --var NAME=VALUE"
+            };
+            format!("{detail}{source}; {cure}")
         }
         ErrorKind::TemplateNotFound => {
             format!("{detail}; a path starts at the root folder, or with modules/")

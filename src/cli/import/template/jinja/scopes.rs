@@ -1,11 +1,11 @@
 //! Small edits of a template's tags that give minijinja the scopes of Python's Jinja.
 //! They add no line, so an error still names the right one.
 
-use std::sync::LazyLock;
+use std::{collections::BTreeSet, sync::LazyLock};
 
 use regex::{Captures, Regex};
 
-use super::methods::CHANGEABLE;
+use super::{limits::MEASURED, methods::CHANGEABLE};
 
 /// Put before the name of a template that is imported without the importer's variables.
 pub const BLIND: &str = "without context:";
@@ -13,12 +13,22 @@ pub const BLIND: &str = "without context:";
 static TAG: LazyLock<Regex> = LazyLock::new(|| {
     let space = "[[:space:]]";
     let raw = format!(r"\{{%[-+]?{space}*raw{space}*[-+]?%\}}.*?\{{%[-+]?{space}*endraw");
+    // A string may hold what would close its tag.
+    let code = r#"(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[^'"])*?"#;
     let block =
-        format!(r"(?<open>\{{%[-+]?){space}*(?<verb>[a-z]+)(?<rest>.*?)(?<close>[-+]?%\}})");
-    Regex::new(&format!(r"(?s){raw}|\{{#.*?#\}}|\{{\{{.*?\}}\}}|{block}")).expect("it is valid")
+        format!(r"(?<open>\{{%[-+]?){space}*(?<verb>[a-z]+)(?<rest>{code})(?<close>[-+]?%\}})");
+    let pattern = format!(r"(?s){raw}|\{{#.*?#\}}|\{{\{{{code}\}}\}}|{block}");
+    Regex::new(&pattern).expect("it is valid")
+});
+
+/// A name on which a method is called that changes it.
+static CHANGED: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(r"([[:word:].]+)\.(?:append|extend|update)\(").expect("it is valid")
 });
 
 pub fn adapt(text: &str) -> String {
+    let changed: BTreeSet<_> =
+        CHANGED.captures_iter(text).map(|it| it.extract::<1>().1[0]).collect();
     let adapted = TAG.replace_all(text, |tag: &Captures| {
         let Some(verb) = tag.name("verb") else { return tag[0].to_owned() };
         let (open, rest, close) = (&tag["open"], &tag["rest"], &tag["close"]);
@@ -27,11 +37,12 @@ pub fn adapt(text: &str) -> String {
             // What an included template sets stays within it.
             "include" => {
                 let inner = &head[open.len()..];
+                let rest = blind_include(rest).unwrap_or_else(|| rest.to_owned());
                 return format!("{open} with %}}{{%{inner}{rest}%}}{{% endwith {close}");
             }
             "import" => without_context(rest, "as"),
             "from" => without_context(rest, "import"),
-            "set" => changeable(rest, text),
+            "set" => assignment(rest, &changed),
             _ => None,
         };
         edited.map_or_else(|| tag[0].to_owned(), |rest| format!("{head}{rest}{close}"))
@@ -52,11 +63,21 @@ fn without_context(rest: &str, keyword: &str) -> Option<String> {
     Some(format!(" '{BLIND}' ~ ({}) {}", &rest[..at], &rest[at..]))
 }
 
-fn changeable(rest: &str, text: &str) -> Option<String> {
-    let (name, value) = rest.split_once('=')?;
-    let is_changed = |method| text.contains(&format!("{}.{method}(", name.trim()));
-    (["append", "extend", "update"].into_iter().any(is_changed) && !name.contains(['|', ',']))
-        .then(|| format!("{name}= ({value}) | {CHANGEABLE} "))
+fn blind_include(rest: &str) -> Option<String> {
+    let before = |text: &str, first, last| {
+        Some(text.trim_end().strip_suffix(last)?.trim_end().strip_suffix(first)?.len())
+    };
+    let end = before(rest, "without", "context")?;
+    let end = before(&rest[..end], "ignore", "missing").unwrap_or(end);
+    Some(format!(" '{BLIND}' ~ ({}) {}", &rest[..end], &rest[end..]))
+}
+
+fn assignment(rest: &str, changed: &BTreeSet<&str>) -> Option<String> {
+    let (name, value) = rest.split_once('=').filter(|(name, _)| !name.contains(['|', ',']))?;
+    let measured = name.split_once('.').map(|(holder, _)| format!(" | {MEASURED}({holder})"));
+    let changeable = changed.contains(name.trim()).then(|| format!(" | {CHANGEABLE}"));
+    let filters: String = measured.into_iter().chain(changeable).collect();
+    (!filters.is_empty()).then(|| format!("{name}= ({value}){filters} "))
 }
 
 /// A template in which these names are undefined.
