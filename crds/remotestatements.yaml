@@ -654,9 +654,21 @@ spec:
                     - Adoption
                     - Unless
                     type: string
+                  deletionsAbove:
+                    additionalProperties:
+                      format: uint64
+                      minimum: 0.0
+                      type: integer
+                    description: >-
+                      For each dependency, the number of the ledger row of its last `onDelete` at the
+                      time, or 0.
+                    type: object
                   digest:
                     description: The digest of that content.
                     type: string
+                  inherited:
+                    description: Whether it came from the ledger, and is of content that this object never had.
+                    type: boolean
                   onDelete:
                     description: >-
                       A hash of `onDelete` as it read under that run's content. Only that `onDelete`
@@ -727,6 +739,9 @@ spec:
                           expired:
                             description: Whether Snowflake has since dropped the result, so that it cannot be read again.
                             type: boolean
+                          incomplete:
+                            description: Whether status has only the first row, which is all that the ledger keeps.
+                            type: boolean
                           message:
                             description: The same in words.
                             nullable: true
@@ -778,6 +793,40 @@ spec:
                           Names the run in annotations and in its query tag, and is its request id at
                           Snowflake.
                         type: string
+                      ledger:
+                        description: Its place in the ledger, until its outcome is there.
+                        nullable: true
+                        properties:
+                          deletionsAbove:
+                            additionalProperties:
+                              format: uint64
+                              minimum: 0.0
+                              type: integer
+                            description: For each dependency, the number of the row of its last `onDelete`, or 0.
+                            type: object
+                          key:
+                            description: What the keys of its rows begin with.
+                            type: string
+                          recorded:
+                            description: The event of the last row that this object wrote for it, after the start.
+                            nullable: true
+                            type: string
+                          recoveryDelayMillis:
+                            description: The recovery delay of the operator that started it, in milliseconds.
+                            format: uint64
+                            minimum: 0.0
+                            type: integer
+                          slot:
+                            description: The slot that it answers.
+                            format: date-time
+                            nullable: true
+                            type: string
+                          takenOver:
+                            description: Whether another object started it. This one only finds out what became of it.
+                            type: boolean
+                        required:
+                        - key
+                        type: object
                       margin:
                         description: >-
                           The lines and columns of white space before its script, which Snowflake's
@@ -1096,6 +1145,9 @@ spec:
                         expired:
                           description: Whether Snowflake has since dropped the result, so that it cannot be read again.
                           type: boolean
+                        incomplete:
+                          description: Whether status has only the first row, which is all that the ledger keeps.
+                          type: boolean
                         message:
                           description: The same in words.
                           nullable: true
@@ -1147,6 +1199,40 @@ spec:
                         Names the run in annotations and in its query tag, and is its request id at
                         Snowflake.
                       type: string
+                    ledger:
+                      description: Its place in the ledger, until its outcome is there.
+                      nullable: true
+                      properties:
+                        deletionsAbove:
+                          additionalProperties:
+                            format: uint64
+                            minimum: 0.0
+                            type: integer
+                          description: For each dependency, the number of the row of its last `onDelete`, or 0.
+                          type: object
+                        key:
+                          description: What the keys of its rows begin with.
+                          type: string
+                        recorded:
+                          description: The event of the last row that this object wrote for it, after the start.
+                          nullable: true
+                          type: string
+                        recoveryDelayMillis:
+                          description: The recovery delay of the operator that started it, in milliseconds.
+                          format: uint64
+                          minimum: 0.0
+                          type: integer
+                        slot:
+                          description: The slot that it answers.
+                          format: date-time
+                          nullable: true
+                          type: string
+                        takenOver:
+                          description: Whether another object started it. This one only finds out what became of it.
+                          type: boolean
+                      required:
+                      - key
+                      type: object
                     margin:
                       description: >-
                         The lines and columns of white space before its script, which Snowflake's
@@ -1415,6 +1501,90 @@ spec:
                 description: Which ledger, and which of its rows, last recorded this statement.
                 nullable: true
                 type: string
+              log:
+                description: How this object stands to its log in the ledger.
+                nullable: true
+                properties:
+                  account:
+                    description: >-
+                      The locator of the account that holds the table, and the port that it answers
+                      on.
+                    nullable: true
+                    type: string
+                  accountRef:
+                    description: The RemoteAccount through which the ledger is reached.
+                    properties:
+                      name:
+                        description: The object's name.
+                        type: string
+                      namespace:
+                        description: The object's namespace.
+                        type: string
+                    required:
+                    - name
+                    - namespace
+                    type: object
+                  behind:
+                    description: The object's digest, if the log has gone past that content.
+                    nullable: true
+                    type: string
+                  checked:
+                    description: A hash of the spec and annotations as they were at the last read.
+                    nullable: true
+                    type: string
+                  head:
+                    description: The row whose state this status shows.
+                    nullable: true
+                    type: string
+                  joins:
+                    description: How many objects had joined at the last read.
+                    format: uint64
+                    minimum: 0.0
+                    type: integer
+                  member:
+                    description: The row by which the object asked to be the one that runs `onDelete`.
+                    nullable: true
+                    properties:
+                      adopt:
+                        description: The `adopt` annotation when it joined. A new one joins again.
+                        nullable: true
+                        type: string
+                      key:
+                        description: What the keys of its rows begin with.
+                        type: string
+                    required:
+                    - key
+                    type: object
+                  moving:
+                    description: The other table of a move that is under way.
+                    nullable: true
+                    type: string
+                  position:
+                    description: The last row with which the object's content and `run` token agreed.
+                    nullable: true
+                    type: string
+                  reader:
+                    description: >-
+                      The uid of the object that read the log. A restored copy has another, and reads
+                      it again.
+                    nullable: true
+                    type: string
+                  scope:
+                    description: The ledger's scope.
+                    type: string
+                  superseded:
+                    description: Whether `onDelete` belonged to another object at the last read.
+                    type: boolean
+                  table:
+                    description: The table, in full.
+                    type: string
+                  unrecorded:
+                    description: Whether status holds something that the log has yet to be told.
+                    type: boolean
+                required:
+                - accountRef
+                - table
+                type: object
               nextRunAt:
                 description: When the next slot or retry is due.
                 format: date-time
@@ -1433,6 +1603,10 @@ spec:
                   adoption.
                 nullable: true
                 properties:
+                  dependency:
+                    description: The dependency whose `onDelete` it was, if it was not this statement's own run.
+                    nullable: true
+                    type: string
                   digest:
                     description: The digest of what it ran.
                     type: string
@@ -1541,7 +1715,7 @@ spec:
                 type: string
               restored:
                 description: >-
-                  Whether `run` was read from the ledger, and so belongs to an earlier object of
+                  Whether `run` was read from the ledger, and so belongs to another object of
                   this name.
                 type: boolean
               result:
@@ -1605,6 +1779,9 @@ spec:
                       expired:
                         description: Whether Snowflake has since dropped the result, so that it cannot be read again.
                         type: boolean
+                      incomplete:
+                        description: Whether status has only the first row, which is all that the ledger keeps.
+                        type: boolean
                       message:
                         description: The same in words.
                         nullable: true
@@ -1656,6 +1833,40 @@ spec:
                       Names the run in annotations and in its query tag, and is its request id at
                       Snowflake.
                     type: string
+                  ledger:
+                    description: Its place in the ledger, until its outcome is there.
+                    nullable: true
+                    properties:
+                      deletionsAbove:
+                        additionalProperties:
+                          format: uint64
+                          minimum: 0.0
+                          type: integer
+                        description: For each dependency, the number of the row of its last `onDelete`, or 0.
+                        type: object
+                      key:
+                        description: What the keys of its rows begin with.
+                        type: string
+                      recorded:
+                        description: The event of the last row that this object wrote for it, after the start.
+                        nullable: true
+                        type: string
+                      recoveryDelayMillis:
+                        description: The recovery delay of the operator that started it, in milliseconds.
+                        format: uint64
+                        minimum: 0.0
+                        type: integer
+                      slot:
+                        description: The slot that it answers.
+                        format: date-time
+                        nullable: true
+                        type: string
+                      takenOver:
+                        description: Whether another object started it. This one only finds out what became of it.
+                        type: boolean
+                    required:
+                    - key
+                    type: object
                   margin:
                     description: >-
                       The lines and columns of white space before its script, which Snowflake's
@@ -1853,6 +2064,20 @@ spec:
                 required:
                 - since
                 - spelling
+                type: object
+              stall:
+                description: What is held back, while the statement is `Restored` or `AdoptionMismatch`.
+                nullable: true
+                properties:
+                  adopt:
+                    description: An `adopt` annotation that is older than the stall, and so does not end it.
+                    nullable: true
+                    type: string
+                  digest:
+                    description: The content that is held back.
+                    type: string
+                required:
+                - digest
                 type: object
               tokenSends:
                 description: How much of a script is sent.

@@ -1,3 +1,5 @@
+use std::collections::BTreeMap;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +35,12 @@ pub struct Applied {
     /// Whether it stays satisfied although `unless` is gone, because that went under release 0.1.0.
     #[serde(default, skip_serializing_if = "is_default")]
     pub outlives_unless: bool,
+    /// Whether it came from the ledger, and is of content that this object never had.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub inherited: bool,
+    /// For each dependency, the number of the ledger row of its last `onDelete` at the time, or 0.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub deletions_above: BTreeMap<String, u64>,
 }
 
 /// How content came to count as applied.
@@ -61,6 +69,9 @@ pub struct PartialRun {
     /// Whether it was a run of `onDelete`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub on_delete: bool,
+    /// The dependency whose `onDelete` it was, if it was not this statement's own run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dependency: Option<String>,
     /// Where it stopped, if that is certain.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub place: Option<FailurePlace>,

@@ -53,3 +53,6 @@ pub const USE: &str = "remotesql.dev/use";
 /// Holds a statement while a run must be cancelled or recorded, or `onDelete` must run. Also
 /// holds the account that such a statement ran on.
 pub const FINALIZER: &str = "remotesql.dev/finalizer";
+
+/// The label that Velero puts on each object that it restores.
+pub const VELERO_RESTORE: &str = "velero.io/restore-name";

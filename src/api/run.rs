@@ -2,7 +2,7 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{ObjectKey, is_default};
+use super::{ObjectKey, RunEntry, is_default};
 
 /// One attempt to run the SQL. It is written here before anything is sent.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -54,6 +54,9 @@ pub struct Run {
     pub sets_query_tag: bool,
     /// Where and as whom it runs.
     pub target: Target,
+    /// Its place in the ledger, until its outcome is there.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ledger: Option<Box<RunEntry>>,
     /// The latest permission to send it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub send: Option<SendRecord>,
@@ -86,6 +89,11 @@ impl Run {
     /// Whether it has no outcome yet, and so holds one of its account's seats.
     pub fn is_under_way(&self) -> bool {
         self.outcome.is_none()
+    }
+
+    /// Whether another object started it, and this one only finds out what became of it.
+    pub fn is_taken_over(&self) -> bool {
+        self.ledger.as_ref().is_some_and(|entry| entry.taken_over)
     }
 
     /// Whether it ended this way.
@@ -219,4 +227,7 @@ pub struct Delivery {
     /// Whether Snowflake has since dropped the result, so that it cannot be read again.
     #[serde(default, skip_serializing_if = "is_default")]
     pub expired: bool,
+    /// Whether status has only the first row, which is all that the ledger keeps.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub incomplete: bool,
 }

@@ -5,7 +5,9 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Applied, Extent, Outcome, PartialRun, Run, Target, Trigger, is_default};
+use super::{
+    Applied, Extent, LogStatus, Outcome, PartialRun, Run, Stall, Target, Trigger, is_default,
+};
 
 /// What has run, what came of it, and what happens next.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -44,7 +46,7 @@ pub struct RemoteStatementStatus {
     /// When the `adopt` annotation set `lastAppliedDigest`, if no run has started since.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub adopted_at: Option<Timestamp>,
-    /// Whether `run` was read from the ledger, and so belongs to an earlier object of this name.
+    /// Whether `run` was read from the ledger, and so belongs to another object of this name.
     #[serde(default, skip_serializing_if = "is_default")]
     pub restored: bool,
     /// The value for the `approve` annotation. Present only where approval is needed.
@@ -78,6 +80,12 @@ pub struct RemoteStatementStatus {
     /// Which ledger, and which of its rows, last recorded this statement.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ledger: Option<String>,
+    /// How this object stands to its log in the ledger.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log: Option<LogStatus>,
+    /// What is held back, while the statement is `Restored` or `AdoptionMismatch`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stall: Option<Stall>,
     /// The run under way, or else the last one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub run: Option<Run>,

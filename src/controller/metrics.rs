@@ -35,7 +35,8 @@ pub enum Recovery {
 
 /// The labels of [`Recovery`] and [`Skipped`], in the order of their variants.
 const RECOVERIES: [&str; 4] = ["Found", "Resent", "NotSent", "Unknown"];
-const SKIPS: [&str; 4] = ["NamespaceDeleted", "CrdDeleted", "Abandoned", "Deadline"];
+const SKIPS: [&str; 6] =
+    ["NamespaceDeleted", "CrdDeleted", "Abandoned", "Deadline", "Superseded", "Inherited"];
 
 /// The operator's metrics. Clones share their values.
 #[derive(Clone)]

@@ -2,10 +2,14 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use super::{CollectedResult, Outlook, ResultRequest, Uptime};
+use super::{CollectedResult, Destination, Outlook, ResultRequest, Uptime};
 use crate::{
     api::{ObjectKey, RemoteStatementStatus},
-    snowflake::{Context, Failure, Fault, Request, Submitted, history::Finding, ledger::Entry},
+    snowflake::{
+        Context, Failure, Fault, Request, Submitted,
+        history::Finding,
+        ledger::{Entry, Location, Query, Row},
+    },
 };
 
 #[derive(Debug, Default)]
@@ -30,6 +34,8 @@ pub enum Action {
     RereadInputs,
     AddFinalizer,
     RemoveFinalizer(LeftUndone),
+    /// Become the owner of this output, which has none.
+    TakeBackOutput(Box<Destination>),
     /// Reserve one of the account's seats, or join its queue.
     TakeSeat {
         account: ObjectKey,
@@ -55,6 +61,10 @@ pub enum Skipped {
     CrdDeleted,
     Abandoned,
     Deadline,
+    /// It belongs to another object that shares the log.
+    Superseded,
+    /// The record is of content that this object never had.
+    Inherited,
 }
 
 #[derive(Debug)]
@@ -87,9 +97,16 @@ pub enum Call {
         context: Context,
         timeout: Duration,
     },
-    AppendLedger(Entry),
-    /// Read the statement's latest row from the ledger.
-    ReadLedger,
+    /// Add these rows, all or none.
+    AppendLedger {
+        location: Location,
+        entries: Vec<Entry>,
+    },
+    /// Read the log in a session that starts after this was asked for.
+    ReadLedger {
+        location: Location,
+        query: Query,
+    },
 }
 
 /// The answer to the [`Call`] of the same name.
@@ -102,7 +119,7 @@ pub enum Reply {
     SearchHistory(Result<Finding, Fault>),
     EvaluateUnless(Result<bool, Fault>),
     AppendLedger(Result<(), Fault>),
-    ReadLedger(Result<Option<String>, Fault>),
+    ReadLedger(Result<Vec<Row>, Fault>),
 }
 
 /// What a poll saw.
@@ -136,8 +153,8 @@ impl Call {
             Self::Cancel { .. } => CallKind::Cancel,
             Self::SearchHistory { .. } => CallKind::SearchHistory,
             Self::EvaluateUnless { .. } => CallKind::EvaluateUnless,
-            Self::AppendLedger(_) => CallKind::AppendLedger,
-            Self::ReadLedger => CallKind::ReadLedger,
+            Self::AppendLedger { .. } => CallKind::AppendLedger,
+            Self::ReadLedger { .. } => CallKind::ReadLedger,
         }
     }
 }

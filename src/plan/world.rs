@@ -36,6 +36,14 @@ pub struct World<'a> {
     pub seat: Seat<'a>,
 }
 
+impl World<'_> {
+    /// How long a permission to send lasts. The rest of the recovery delay is for the request to
+    /// arrive, and to show in the query history.
+    pub(super) fn send_window(&self) -> Duration {
+        self.recovery_delay / 3
+    }
+}
+
 /// A statement's claim on one of an account's `maxConcurrentRuns`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Seat<'a> {
@@ -68,6 +76,8 @@ pub enum OutputState {
     Foreign,
     /// Owned by this statement, with this mark.
     Written(String),
+    /// It has this mark and no owner, as a restore leaves it.
+    Orphaned(String),
 }
 
 /// The accounts that a statement's next step can concern.
@@ -77,5 +87,8 @@ pub fn accounts(statement: &RemoteStatement) -> BTreeSet<ObjectKey> {
         status.run.iter().map(|run| &run.target).chain(&status.last_applied_target)
     });
     let used = targets.map(|target| target.account_ref.clone());
-    used.chain([statement.spec.account_ref.key(namespace)]).collect()
+    let log = statement.status.as_ref().and_then(|status| status.log.as_ref());
+    used.chain(log.map(|log| log.account_ref.clone()))
+        .chain([statement.spec.account_ref.key(namespace)])
+        .collect()
 }

@@ -59,6 +59,10 @@ impl Fault {
         Self::passing(format!("the reply cannot be read: {why}"))
     }
 
+    pub(super) fn too_large() -> Self {
+        Self::new(FaultKind::Sql, "the query's result is too large; select less")
+    }
+
     pub(super) fn is_throttling(&self) -> bool {
         self.message.starts_with(THROTTLING)
     }

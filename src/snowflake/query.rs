@@ -191,7 +191,7 @@ impl Collector {
 
     fn finish(self, partial: bool) -> Result<Rows, Fault> {
         if self.found.rows.len() < self.max_rows && (partial || self.bytes > MAX_ROWS_BYTES) {
-            return Err(Fault::new(FaultKind::Sql, "the query's result is too large; select less"));
+            return Err(Fault::too_large());
         }
         Ok(self.found)
     }

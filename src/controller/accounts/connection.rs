@@ -116,10 +116,7 @@ impl Connection {
     pub fn clients(&self, settings: Option<&Settings>) -> Arc<AccountClients> {
         let client =
             self.client.with_default_role(settings.and_then(|it| it.context.role.as_deref()));
-        let ledger = settings.and_then(|settings| {
-            let (table, scope) = settings.ledger.clone()?;
-            Some(Ledger::new(client.clone(), table, scope, settings.ledger_context().clone()))
-        });
+        let ledger = settings.map(|it| Ledger::new(client.clone(), it.ledger_context().clone()));
         let history = History::new(client.clone())
             .run_in(settings.and_then(|it| it.operator_context.clone()));
         Arc::new(AccountClients { client, history, ledger })

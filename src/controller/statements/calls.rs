@@ -7,7 +7,6 @@ use std::{
 };
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;
-use kube::Resource;
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 use tracing::Instrument;
@@ -16,6 +15,7 @@ use super::{
     Key, Statements,
     cache::Entry,
     local::{Local, RunningCall},
+    output,
     pass::Pass,
     queue::Lane,
     report,
@@ -72,11 +72,7 @@ impl Statements {
         let task = CallTask {
             statements: self.clone(),
             key: pass.ticket.key.clone(),
-            // No `blockOwnerDeletion`: it would need one more RBAC rule, and gain nothing.
-            owner: OwnerReference {
-                controller: Some(true),
-                ..statement.owner_ref(&()).unwrap_or_default()
-            },
+            owner: output::owner_of(statement),
             local: pass.local.clone(),
             account,
             clients: seen.and_then(|account| account.clients.clone()),
@@ -115,7 +111,7 @@ impl Statements {
         let Some(run) = statement
             .status
             .and_then(|it| it.run)
-            .filter(|run| run.is_under_way() && !had_finalizer)
+            .filter(|run| run.is_under_way() && !run.is_taken_over() && !had_finalizer)
         else {
             return;
         };
@@ -172,12 +168,12 @@ impl CallTask {
                     async { holds(&self.clients()?.client, &sql, &cells, &context, timeout).await };
                 Reply::EvaluateUnless(holds.await)
             }
-            Call::AppendLedger(entry) => {
-                Reply::AppendLedger(async { self.ledger()?.append(entry).await }.await)
+            Call::AppendLedger { location, entries } => {
+                Reply::AppendLedger(async { self.ledger()?.append(location, entries).await }.await)
             }
-            Call::ReadLedger => Reply::ReadLedger(
-                async { self.ledger()?.latest(&self.key.namespace, &self.key.name).await }.await,
-            ),
+            Call::ReadLedger { location, query } => {
+                Reply::ReadLedger(async { self.ledger()?.read(location, query).await }.await)
+            }
         }
     }
 

@@ -188,6 +188,10 @@ impl Statements {
                 pass.live_inputs = true;
                 return Ok(true);
             }
+            Action::TakeBackOutput(output) => {
+                self.take_back(&pass.decoded.statement, &output).await?;
+                return Ok(true);
+            }
             Action::TakeSeat { account } => {
                 self.take_seat(&pass.ticket.key, &account, observed);
                 return Ok(true);

@@ -8,14 +8,14 @@ use k8s_openapi::{
     apimachinery::pkg::apis::meta::v1::OwnerReference,
 };
 use kube::{
-    Api,
+    Api, Resource,
     api::{ObjectMeta, PostParams},
 };
 use serde::Serialize;
 
 use super::{Statements, pass::Pass};
 use crate::{
-    api::{ObjectKey, keys},
+    api::{ObjectKey, RemoteStatement, keys},
     controller::{
         requests::{FIELD_MANAGER, with_deadline},
         sources::{SourceKind, SourceMeta},
@@ -76,6 +76,38 @@ impl Statements {
         }
     }
 
+    /// Becomes the owner of an output that has none. Its data stays as it is.
+    pub(super) async fn take_back(
+        &self,
+        statement: &RemoteStatement,
+        output: &Destination,
+    ) -> kube::Result<()> {
+        if output.is_secret {
+            self.own::<Secret>(statement, output).await
+        } else {
+            self.own::<ConfigMap>(statement, output).await
+        }
+    }
+
+    async fn own<K: Watched + Serialize>(
+        &self,
+        statement: &RemoteStatement,
+        output: &Destination,
+    ) -> kube::Result<()> {
+        let namespace = ObjectKey::of(statement).namespace;
+        let (api, name) =
+            (Api::<K>::namespaced(self.parts.client.clone(), &namespace), &output.output.name);
+        let (mut object, owner) = (with_deadline(api.get(name)).await?, owner_of(statement));
+        if !matches!(
+            state(Some(SourceMeta::from(object.meta())), &owner.uid),
+            OutputState::Orphaned(_)
+        ) {
+            return Ok(());
+        }
+        add_owner(object.meta_mut(), &owner);
+        with_deadline(api.replace(name, &write_params(), &object)).await.map(drop)
+    }
+
     async fn put<K: Watched + Serialize>(
         &self,
         statement: &ObjectKey,
@@ -89,17 +121,15 @@ impl Statements {
         match state(existing.as_ref().map(SourceMeta::from), &owner.uid) {
             OutputState::Foreign => return Ok(()),
             OutputState::Written(mark) if output.is_up_to_date(&mark) => return Ok(()),
-            OutputState::Written(_) | OutputState::Absent => {}
+            OutputState::Written(_) | OutputState::Orphaned(_) | OutputState::Absent => {}
         }
         let is_new = existing.is_none();
         let meta = object.meta_mut();
         // The existing metadata has the resourceVersion, which makes the write conditional, and
         // perhaps a label that someone set so that others can use the output.
-        *meta = existing.unwrap_or_else(|| ObjectMeta {
-            name: Some(name.clone()),
-            owner_references: Some(vec![owner.clone()]),
-            ..ObjectMeta::default()
-        });
+        *meta = existing
+            .unwrap_or_else(|| ObjectMeta { name: Some(name.clone()), ..ObjectMeta::default() });
+        add_owner(meta, owner);
         meta.labels
             .get_or_insert_default()
             .entry(keys::USE.into())
@@ -107,8 +137,7 @@ impl Statements {
         meta.annotations
             .get_or_insert_default()
             .insert(keys::WRITTEN_BY.into(), output.mark.clone());
-        let params =
-            PostParams { field_manager: Some(FIELD_MANAGER.into()), ..PostParams::default() };
+        let params = write_params();
         let write = async {
             if is_new {
                 api.create(&params, &object).await
@@ -120,12 +149,29 @@ impl Statements {
     }
 }
 
+/// No `blockOwnerDeletion`: it would need one more RBAC rule, and gain nothing.
+pub(super) fn owner_of(statement: &RemoteStatement) -> OwnerReference {
+    OwnerReference { controller: Some(true), ..statement.owner_ref(&()).unwrap_or_default() }
+}
+
+fn add_owner(meta: &mut ObjectMeta, owner: &OwnerReference) {
+    let owners = meta.owner_references.get_or_insert_default();
+    if !owners.iter().any(|it| it.uid == owner.uid) {
+        owners.push(owner.clone());
+    }
+}
+
+fn write_params() -> PostParams {
+    PostParams { field_manager: Some(FIELD_MANAGER.into()), ..PostParams::default() }
+}
+
 fn state(meta: Option<SourceMeta>, statement_uid: &str) -> OutputState {
     match meta {
         None => OutputState::Absent,
         Some(meta) if meta.owner.as_deref() == Some(statement_uid) => {
             OutputState::Written(meta.written_by.unwrap_or_default())
         }
+        Some(SourceMeta { owner: None, written_by: Some(mark), .. }) => OutputState::Orphaned(mark),
         Some(_) => OutputState::Foreign,
     }
 }

@@ -32,11 +32,8 @@ pub fn written(
     let _span = span_of(statement, after.run.as_ref()).entered();
     let before = statement.status.as_ref();
     let state = State::of(&after.conditions);
-    let was_restored = after.restored && before.is_none_or(|before| before.run.is_none());
     let mut reported = None;
-    if let Some(run) = &after.run
-        && !was_restored
-    {
+    if let Some(run) = &after.run {
         let earlier = before.and_then(|before| before.run.as_ref()).filter(|it| it.id == run.id);
         reported = report_run(parts, statement, earlier, run);
         if memory.is_in_doubt()
@@ -72,11 +69,11 @@ fn report_run(
     let name = format!("Run {} ({})", run.number, run.id);
     let say = |warn, reason, note| log_and_publish(parts, statement, warn, reason, note);
     let Some(earlier) = earlier else {
-        say(
-            false,
-            "Started",
-            format!("{name} started on {}; trigger {:?}.", run.target.account_ref, run.trigger),
-        );
+        // Any other run that appears in status has come from the ledger.
+        if run.is_under_way() && !run.is_taken_over() {
+            let (account, trigger) = (&run.target.account_ref, run.trigger);
+            say(false, "Started", format!("{name} started on {account}; trigger {trigger:?}."));
+        }
         return None;
     };
     let new_outcome = if run.outcome == earlier.outcome { None } else { run.outcome };
@@ -152,6 +149,10 @@ pub fn released(
         Skipped::CrdDeleted => "the CRD is being deleted",
         Skipped::Abandoned => "the statement was abandoned",
         Skipped::Deadline => "its deadline passed",
+        Skipped::Superseded => "the ledger shows that it belongs to another object of this name",
+        Skipped::Inherited => {
+            "what the ledger shows as applied is content that this object never had"
+        }
     };
     log_and_publish(
         parts,

@@ -7,7 +7,7 @@ use serde_json::value::RawValue;
 
 use super::compressed::Compressed;
 use crate::{
-    api::{Outcome, RemoteStatement, RemoteStatementStatus, Run},
+    api::{Outcome, RemoteStatement, RemoteStatementStatus},
     controller::raw::Raw,
 };
 
@@ -116,17 +116,22 @@ fn text(json: Option<&RawValue>) -> &str {
     json.map_or("", RawValue::get)
 }
 
-/// The status without its rows and history. One with a run under way is about to be written, so it
-/// is left whole.
+/// The status without its rows and history. One that is about to be written, or to go to the
+/// ledger, is left whole.
 fn trim(status: &RemoteStatementStatus) -> Option<Box<RawValue>> {
-    if status.run.as_ref().is_some_and(Run::is_under_way) {
+    let is_busy = status.run.as_ref().is_some_and(|run| run.is_under_way() || run.ledger.is_some());
+    if is_busy || status.log.as_ref().is_some_and(|log| log.unrecorded) {
         return None;
     }
+    let has_ledger = status.log.is_some();
     let mut status = status.clone();
     let kept = status.applied.as_mut().and_then(|applied| applied.result.as_mut());
     for result in status.result.iter_mut().chain(kept) {
-        result.columns.clear();
-        result.rows.clear();
+        // An adoption is written to the ledger with the first row, before any status is.
+        result.rows.truncate(has_ledger.into());
+        if !has_ledger {
+            result.columns.clear();
+        }
     }
     status.history.clear();
     serde_json::value::to_raw_value(&status).ok()

@@ -128,7 +128,7 @@ fn check_roles(field: &str, roles: &[String]) -> Result<(), State> {
 }
 
 /// A table that went by the user's default namespace could move without anyone editing the spec.
-fn full_name(table: &str, defaults: &api::Context) -> Result<QualifiedName, State> {
+pub fn full_name(table: &str, defaults: &api::Context) -> Result<QualifiedName, State> {
     let parse = |text: &str| QualifiedName::parse(text).map_err(|e| invalid("ledger.table", e));
     let name = parse(table)?;
     let missing = [&defaults.database, &defaults.schema].into_iter().take(3 - name.parts().len());

@@ -13,7 +13,11 @@ use crate::{
 pub fn is_met(statement: &RemoteStatement) -> bool {
     let (spec, Some(status)) = (&statement.spec, &statement.status) else { return false };
     let is_up_to_date = Some(status.observed_generation) == statement.metadata.generation;
-    if !is_up_to_date || statement.metadata.deletion_timestamp.is_some() {
+    // A restored status may be of any age, until the ledger has been read.
+    let reader =
+        status.log.as_ref().filter(|_| status.ledger.is_some()).and_then(|log| log.reader.as_ref());
+    let is_copy = reader.is_some() && reader != statement.metadata.uid.as_ref();
+    if !is_up_to_date || is_copy || statement.metadata.deletion_timestamp.is_some() {
         return false;
     }
     let Some(digest) = &status.digest else { return false };

@@ -70,6 +70,7 @@ impl ResultCollector {
         };
         let delivery = Delivery {
             settings: self.request.settings,
+            incomplete: false,
             reason: problem.as_ref().map(|it| it.reason.to_string()),
             message: problem.map(|it| it.message),
             expired: false,

@@ -7,8 +7,10 @@
 //! | No run of the statement has succeeded, or the object had no finalizer yet | Nothing |
 //! | The namespace or the CRD is being deleted | A log line and a metric |
 //! | The `abandon` annotation is set | A log line and a metric |
+//! | Another object joined the ledger's log later, or has run it | Those, and a Warning |
+//! | The record came from the ledger, and is of content that this object never had | The same |
 //! | It was edited along with content that has not succeeded here | `Deleting` says so, and it waits |
-//! | It has not finished by its deadline, whatever it waited for | Those, and a Warning |
+//! | It has not finished by its deadline, whatever it waited for | A log line, a metric and a Warning |
 
 use std::time::Duration;
 
@@ -19,12 +21,12 @@ use super::{
     Planner,
     draft::Draft,
     flow::{Flow, Stop},
-    gate,
+    gate::{self, Admission},
     run::{self, error_of},
 };
 use crate::{
     api::{
-        Outcome, Reason, RemoteStatement, RemoteStatementSpec, Run, Target, Trigger,
+        Outcome, Reason, RemoteStatement, RemoteStatementSpec, Run, State, Target, Trigger,
         format_duration, keys,
     },
     plan::{Action, Content, LeftUndone, Skipped, Step, applied},
@@ -67,25 +69,52 @@ impl Planner<'_> {
     }
 
     fn wind_down(&mut self) -> Flow<LeftUndone> {
-        self.finish_last_run()?;
+        let draft = &self.draft;
+        let is_anothers = draft.run_under_way().is_some_and(|run| draft.facts.is_anothers(run));
+        // Another object's run is left to go on, and matters only to an `onDelete` that may follow.
+        if !is_anothers || draft.facts.spec.on_delete.is_some() && reason_to_skip(draft).is_none() {
+            self.finish_last_run()?;
+        }
+        let skipped = self.clean_up()?;
+        // After an `onDelete` that failed, no other object is to try it again.
+        if own_cleanup(&self.draft).is_none_or(|run| run.ended(Outcome::NotSent)) {
+            self.ledger.leave(&mut self.draft)?;
+        }
+        self.ledger.wait_for_withdrawal(&self.draft)?;
+        Ok(LeftUndone { warning: warning_about_last_run(&self.draft), skipped })
+    }
+
+    /// Stops the deletion until `onDelete` has run, or returns why it is skipped.
+    fn clean_up(&mut self) -> Flow<Option<Skipped>> {
         let draft = &mut self.draft;
-        let warning = warning_about_last_run(draft);
-        let (Some(target), Some(content)) = (pending_cleanup(draft), draft.facts.world.cleanup)
-        else {
-            return Ok(LeftUndone { warning, skipped: None });
+        let Some(account) = pending_cleanup(draft).map(|it| it.account_ref.clone()) else {
+            return Ok(has_run_elsewhere(draft).then_some(Skipped::Superseded));
         };
-        let target = target.clone();
         if let Some(reason) = draft.facts.reason_to_skip() {
-            return Ok(LeftUndone { warning, skipped: Some(reason) });
+            return Ok(Some(reason));
         }
-        run::refuse_unknown(draft)?;
-        if draft.facts.spec.suspend {
-            return Err(Stop::suspended());
+        if draft.run_under_way().is_none() {
+            self.ledger.catch_up(draft, &account)?;
         }
-        let content = content.as_ref().map_err(Clone::clone)?;
-        check_is_meant(draft, content)?;
-        let admission = gate::admit_cleanup(draft, content, &target)?;
-        Err(self.runner.claim(draft, Trigger::Delete, content, &admission))
+        let (Some(target), Some(content)) =
+            (pending_cleanup(draft).cloned(), draft.facts.world.cleanup)
+        else {
+            return Ok(has_run_elsewhere(draft).then_some(Skipped::Superseded));
+        };
+        let ending = match (reason_to_skip(draft), admit(draft, content, &target)) {
+            (Some(reason), _) => Ok(Some(reason)),
+            (None, Err(stop)) => Err(stop),
+            (None, Ok((content, admission))) => {
+                let state =
+                    self.runner.claim(draft, self.ledger, Trigger::Delete, content, &admission)?;
+                return Err(state.into());
+            }
+        };
+        // No attempt will read the ledger, which may know better than status.
+        if draft.run_under_way().is_none() {
+            self.ledger.check_after_edit(draft)?;
+        }
+        ending
     }
 
     fn overdue_or_wake(&mut self, limit: Duration) -> bool {
@@ -99,6 +128,40 @@ impl Planner<'_> {
         let Some(asked) = &facts.statement.metadata.deletion_timestamp else { return false };
         effects.elapsed_or_wake(asked.0, limit)
     }
+}
+
+fn admit<'c>(
+    draft: &mut Draft,
+    cleanup: &'c Result<Content, State>,
+    target: &Target,
+) -> Flow<(&'c Content, Admission)> {
+    run::refuse_unknown(draft)?;
+    if draft.facts.spec.suspend {
+        return Err(Stop::suspended());
+    }
+    let content = cleanup.as_ref().map_err(Clone::clone)?;
+    check_is_meant(draft, content)?;
+    Ok((content, gate::admit_cleanup(draft, content, target)?))
+}
+
+fn reason_to_skip(draft: &Draft) -> Option<Skipped> {
+    let status = &draft.status;
+    if let Some(reason) = draft.facts.reason_to_skip() {
+        return Some(reason);
+    }
+    if status.ledger.is_some() && status.log.as_ref().is_some_and(|log| log.superseded) {
+        return Some(Skipped::Superseded);
+    }
+    status.applied.as_ref().is_some_and(|applied| applied.inherited).then_some(Skipped::Inherited)
+}
+
+/// Whether another object has run `onDelete` since this one was applied.
+fn has_run_elsewhere(draft: &Draft) -> bool {
+    let status = &draft.status;
+    let is_anothers =
+        status.restored && status.run.as_ref().is_some_and(|it| it.trigger == Trigger::Delete);
+    let was_there = status.log.as_ref().is_some_and(|log| log.member.is_some());
+    is_anothers && was_there && status.applied.is_none()
 }
 
 /// Where `onDelete` has yet to run.
@@ -122,9 +185,11 @@ fn check_is_meant(draft: &Draft, cleanup: &Content) -> Flow {
     Err(Reason::Deleting.because(message).into())
 }
 
-/// This object's `onDelete` run, as opposed to that of an earlier one in the ledger.
+/// This object's `onDelete` run, as opposed to that of another in the ledger.
 fn own_cleanup<'d>(draft: &'d Draft) -> Option<&'d Run> {
-    draft.status.run.as_ref().filter(|run| run.trigger == Trigger::Delete && !draft.status.restored)
+    draft.status.run.as_ref().filter(|run| {
+        run.trigger == Trigger::Delete && !draft.status.restored && !run.is_taken_over()
+    })
 }
 
 fn warning_about_last_run(draft: &Draft) -> Option<String> {

@@ -6,6 +6,7 @@ use super::{
     draft::Draft,
     flow::Flow,
     gate::target::{self, TargetCheck},
+    record,
     run::Runner,
 };
 use crate::{
@@ -25,17 +26,34 @@ pub fn deliver(draft: &mut Draft, runner: &mut Runner, content: &Content) -> Flo
     if let Some(result) = draft.status.applied.as_mut().and_then(|it| it.result.take()) {
         draft.status.result = Some(result);
     }
+    let verdict = |draft: &Draft| {
+        let delivery = draft.status.applied_run()?.delivery.as_ref()?;
+        Some((delivery.settings.clone(), delivery.reason.clone()))
+    };
+    let before = verdict(draft);
     runner.store_result(draft);
+    if verdict(draft) != before {
+        record::note_unrecorded(&mut draft.status);
+    }
     let Some(run) = draft.status.applied_run().cloned() else { return Ok(()) };
     let request = ResultRequest::new(draft.facts.spec, &run);
     let Some(delivery) = run.delivery.as_ref().filter(|it| it.settings == request.settings) else {
         return read_again(draft, runner, &run, &request);
     };
+    if delivery.incomplete && !delivery.expired {
+        return read_again(draft, runner, &run, &request);
+    }
     let is_too_large = delivery.reason.as_deref() == Some(Reason::OutputTooLarge.as_str());
     let (Some(output), false) = (&request.destination, is_too_large) else { return Ok(()) };
     match draft.facts.world.output {
         OutputState::Written(mark) if output.is_up_to_date(mark) => Ok(()),
-        OutputState::Written(_) | OutputState::Absent => read_again(draft, runner, &run, &request),
+        OutputState::Orphaned(mark) if *mark == output.mark => {
+            draft.effects.take_back(output.clone());
+            Err(draft.keep_if_settled(Reason::Running.because(format!("Taking {output} back."))))
+        }
+        OutputState::Written(_) | OutputState::Orphaned(_) | OutputState::Absent => {
+            read_again(draft, runner, &run, &request)
+        }
         OutputState::Foreign => {
             draft.effects.wake_in(RECHECK_CONFLICT);
             let message =
@@ -94,6 +112,7 @@ fn do_without(draft: &mut Draft, request: &ResultRequest) -> Flow {
     let has_output = match (&request.destination, draft.facts.world.output) {
         (None, _) => true,
         (Some(output), OutputState::Written(mark)) => output.is_up_to_date(mark),
+        (Some(output), OutputState::Orphaned(mark)) => *mark == output.mark,
         (Some(_), OutputState::Absent | OutputState::Foreign) => false,
     };
     let Some(delivery) = delivery_mut(draft) else { return Ok(()) };

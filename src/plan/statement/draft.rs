@@ -1,7 +1,5 @@
 //! The step in the making: the status as it should be, and the questions that it answers.
 
-use std::time::Duration;
-
 use jiff::Timestamp;
 
 use super::{
@@ -25,6 +23,8 @@ pub struct Draft<'a> {
     pub outlook: Outlook,
     /// Slots after this do not count yet. It is now, unless the statements above are behind.
     pub slots_until: Timestamp,
+    /// Whether the ledger is deciding on what an earlier plan chose, which should then stand.
+    pub is_asking_ledger: bool,
 }
 
 impl<'a> Draft<'a> {
@@ -46,6 +46,7 @@ impl<'a> Draft<'a> {
             effects: Effects::new(world, calls),
             outlook: Outlook::default(),
             slots_until: world.now.wall,
+            is_asking_ledger: false,
         }
     }
 
@@ -86,12 +87,18 @@ impl<'a> Draft<'a> {
         self.status.unless == Some(UnlessState::Holds)
     }
 
-    /// Now, but after everything in status even if a clock is off, since the ledger sorts by it.
-    pub fn next_moment(&self) -> Timestamp {
-        let now = self.facts.world.now.wall;
-        let latest = self.status.run.as_ref().map(|run| run.started_at).max(self.status.adopted_at);
-        let after = latest.and_then(|latest| latest.checked_add(Duration::from_millis(1)).ok());
-        after.map_or(now, |after| after.max(now))
+    /// Whether the ledger has gone past the present content.
+    pub fn is_behind(&self) -> bool {
+        self.status
+            .log
+            .as_ref()
+            .is_some_and(|log| log.behind.is_some() && log.behind == self.status.digest)
+    }
+
+    /// Takes back what the stages have decided since status was this.
+    pub fn undo(&mut self, status: RemoteStatementStatus) {
+        self.status = status;
+        self.outlook = Outlook::default();
     }
 
     /// Whether the draft holds a fact that could not be worked out again after a crash.
@@ -102,6 +109,8 @@ impl<'a> Draft<'a> {
             || old.applied != new.applied
             || old.partial != new.partial
             || old.ledger != new.ledger
+            || log_facts(old) != log_facts(new)
+            || old.stall != new.stall
             || old.unless != new.unless
             || old.schedule != new.schedule
     }
@@ -109,12 +118,47 @@ impl<'a> Draft<'a> {
     /// Stops at a wait that comes round now and then, and that should not make a statement that
     /// is Ready or Stalled look otherwise.
     pub fn quiet_if_settled(&self, state: State) -> Stop {
-        let settled = self.facts.stored_status().is_some_and(|stored| {
-            stored.observed_generation == self.facts.generation()
-                && stored.digest == self.status.digest
-                && State::of(&stored.conditions)
-                    .is_some_and(|it| matches!(it.reason.health(), Health::Ready | Health::Stalled))
-        });
-        if settled { Stop::quiet(state) } else { state.into() }
+        if self.settled_state().is_some() { Stop::quiet(state) } else { state.into() }
     }
+
+    /// The same for a wait in which status may be written, and should then say what it said.
+    pub fn keep_if_settled(&self, state: State) -> Stop {
+        let new = &self.status;
+        let is_unchanged = self.facts.stored_status().is_some_and(|old| {
+            let end = |run: &Run| (run.id.clone(), run.outcome);
+            old.run.as_ref().map(end) == new.run.as_ref().map(end)
+                && old.last_applied_digest == new.last_applied_digest
+                && old.last_attempted_digest == new.last_attempted_digest
+                && old.unless == new.unless
+        });
+        match self.settled_state() {
+            Some(settled) if is_unchanged && !self.facts.is_deleting() => Stop::quiet(settled),
+            Some(_) | None => state.into(),
+        }
+    }
+
+    /// The stored state, if it is Ready or Stalled for the spec as it stands.
+    fn settled_state(&self) -> Option<State> {
+        let stored = self.facts.stored_status()?;
+        let is_current = stored.observed_generation == self.facts.generation()
+            && stored.digest == self.status.digest;
+        let state = State::of(&stored.conditions).filter(|_| is_current)?;
+        matches!(state.reason.health(), Health::Ready | Health::Stalled).then_some(state)
+    }
+}
+
+/// What of `status.log` another read could not bring back, or should not have to.
+fn log_facts(status: &RemoteStatementStatus) -> Option<impl PartialEq> {
+    let log = status.log.as_ref()?;
+    // With no digest, the reading is of no use once there is one.
+    let read_ahead = status.digest.is_none() && log.reader.is_some();
+    let is_blank = log.head.is_none() && log.moving.is_none() && !log.unrecorded && !read_ahead;
+    (!is_blank).then_some((
+        &log.table,
+        &log.head,
+        &log.position,
+        &log.member,
+        &log.moving,
+        log.unrecorded,
+    ))
 }

@@ -6,8 +6,11 @@ use jiff::Timestamp;
 
 use crate::{
     api::ObjectKey,
-    plan::{Action, Call, Outlook, Seat, Step, Uptime, World, action::CallKind, time::back_off},
-    snowflake::Fault,
+    plan::{
+        Action, Call, Destination, Outlook, Seat, Step, Uptime, World, action::CallKind,
+        time::back_off,
+    },
+    snowflake::{Fault, ledger::Query},
 };
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(250);
@@ -26,6 +29,7 @@ pub struct Effects<'a> {
 
 enum Wanted {
     Seat(ObjectKey),
+    Output(Box<Destination>),
     Call { account: ObjectKey, subject: Subject, call: Box<Call> },
 }
 
@@ -35,10 +39,9 @@ pub enum Subject {
     /// The run with this id.
     Run(String),
     Unless(Box<Question>),
-    /// The ledger row with this mark.
-    LedgerRow(String),
-    /// The ledger at this location.
-    Ledger(String),
+    /// The ledger rows with these keys.
+    LedgerRows(String),
+    Log(Box<LogQuestion>),
 }
 
 /// One occasion for evaluating `unless`. An answer is good only while all of this stays the same.
@@ -46,11 +49,21 @@ pub enum Subject {
 pub struct Question {
     pub generation: i64,
     pub digest: String,
-    pub run_number: Option<u64>,
+    pub run_id: Option<String>,
     /// The annotations by which people ask for a run or a fresh look.
     pub requests: [Option<String>; 3],
     /// How often a drift below has asked for a fresh answer.
     pub times_asked: u32,
+}
+
+/// One occasion for reading the ledger.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct LogQuestion {
+    /// The answer is good only while this stays the same.
+    pub basis: String,
+    /// This process's attempt, whose first row was in before the read began.
+    pub after: Option<String>,
+    pub query: Query,
 }
 
 impl<'a> Effects<'a> {
@@ -112,6 +125,10 @@ impl<'a> Effects<'a> {
         }
     }
 
+    pub fn take_back(&mut self, output: Destination) {
+        self.wanted = Some(Wanted::Output(Box::new(output)));
+    }
+
     pub fn wants_seat(&self) -> bool {
         matches!(self.wanted, Some(Wanted::Seat(_)))
     }
@@ -125,6 +142,7 @@ impl<'a> Effects<'a> {
     pub fn start_wanted(&mut self) -> Option<Action> {
         Some(match self.wanted.take()? {
             Wanted::Seat(account) => Action::TakeSeat { account },
+            Wanted::Output(output) => Action::TakeBackOutput(output),
             Wanted::Call { account, subject, call } => {
                 let started = self.world.now.uptime;
                 self.calls.pending = Some(PendingCall { kind: call.kind(), subject, started });

@@ -4,8 +4,7 @@ use kube::ResourceExt;
 
 use crate::{
     api::{
-        Ledger, ObjectKey, RemoteStatement, RemoteStatementSpec, RemoteStatementStatus, Run,
-        Trigger, keys,
+        ObjectKey, RemoteStatement, RemoteStatementSpec, RemoteStatementStatus, Run, Trigger, keys,
     },
     plan::{AccountView, Content, Crd, Skipped, World, sources},
 };
@@ -67,12 +66,8 @@ impl<'a> Facts<'a> {
         self.world.accounts.iter().find(|(it, _)| *it == key).map(|(_, account)| *account)
     }
 
-    pub fn ledger_of(&self, account: &ObjectKey) -> Option<&'a Ledger> {
-        self.account(account)?.spec.ledger.as_ref()
-    }
-
     pub fn has_ledger(&self, account: &ObjectKey) -> bool {
-        self.ledger_of(account).is_some()
+        self.account(account).is_some_and(|account| account.spec.ledger.is_some())
     }
 
     /// What the run was claimed for, unless that has been edited since.
@@ -82,10 +77,11 @@ impl<'a> Facts<'a> {
         content.as_ref().ok().filter(|content| content.digest == run.digest)
     }
 
-    /// Whether the run should end as soon as it can. A deletion stops any run but a wanted `onDelete`.
+    /// Whether the run should end as soon as it can. A deletion stops the object's own run, unless that
+    /// is a wanted `onDelete`.
     pub fn is_stopping(&self, run: &Run) -> bool {
         let is_wanted_cleanup = run.trigger == Trigger::Delete && self.reason_to_skip().is_none();
-        run.cancel_requested || self.is_deleting() && !is_wanted_cleanup
+        run.cancel_requested || self.is_deleting() && !is_wanted_cleanup && !self.is_anothers(run)
     }
 
     /// Why a deletion should go without `onDelete`, and without waiting.
@@ -96,9 +92,21 @@ impl<'a> Facts<'a> {
         if self.world.crd == Crd::Deleting {
             return Some(Skipped::CrdDeleted);
         }
-        if self.annotation(keys::ABANDON).is_some_and(|it| it.eq_ignore_ascii_case("true")) {
-            return Some(Skipped::Abandoned);
-        }
-        None
+        self.is_abandoned().then_some(Skipped::Abandoned)
+    }
+
+    pub fn is_abandoned(&self) -> bool {
+        self.annotation(keys::ABANDON).is_some_and(|it| it.eq_ignore_ascii_case("true"))
+    }
+
+    /// Whether Velero made the object from a backup.
+    pub fn is_restored(&self) -> bool {
+        self.statement.labels().contains_key(keys::VELERO_RESTORE)
+    }
+
+    /// Whether another object started the run: it was taken over, or came with a restored status.
+    pub fn is_anothers(&self, run: &Run) -> bool {
+        let reader = self.stored_status().and_then(|status| status.log.as_ref()?.reader.as_deref());
+        run.is_taken_over() || run.ledger.is_some() && reader.is_some_and(|it| it != self.uid())
     }
 }

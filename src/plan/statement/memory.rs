@@ -34,8 +34,10 @@ impl Memory {
             }
             Reply::SearchHistory(found) => self.runner.receive_search(subject, found, call.started),
             Reply::EvaluateUnless(holds) => holds.map(|it| self.unless.receive(subject, it, now)),
-            Reply::AppendLedger(done) => done.map(|()| self.ledger.receive_append(subject)),
-            Reply::ReadLedger(row) => row.map(|row| self.ledger.receive_read(subject, row)),
+            Reply::AppendLedger(done) => self.ledger.receive_append(subject, done),
+            Reply::ReadLedger(rows) => {
+                rows.map(|rows| self.ledger.receive_read(subject, rows, call.started))
+            }
         };
         match received {
             Ok(()) => self.calls.forget_failure(),

@@ -10,7 +10,7 @@
 //! | `resume` | Whether a script that failed half-way must wait for a person |
 //! | `run` | The never-twice protocol: a run, from its claim to its outcome |
 //! | `trigger` | What asks for a run |
-//! | `ledger` | What the ledger is told, and what is taken from it |
+//! | `ledger` | Whether another object has done the work, or is doing it |
 //! | `record` | What counts as applied |
 //! | `place` | Where a script failed, and what the next run leaves out |
 //! | `gate` | Whether SQL may go to an account |
@@ -45,6 +45,7 @@ pub use preview::{Preview, preview};
 use self::{
     draft::Draft,
     flow::{Flow, Stop},
+    gate::Admission,
     ledger::Ledger,
     memory::Waits,
     run::Runner,
@@ -52,7 +53,7 @@ use self::{
 };
 use super::{Content, Step, World};
 use crate::{
-    api::{Reason, RemoteStatement, State},
+    api::{Reason, RemoteStatement, State, Trigger},
     sql::digest,
 };
 
@@ -90,6 +91,7 @@ impl<'a> Planner<'a> {
     fn new(statement: &'a RemoteStatement, world: &'a World, memory: &'a mut Memory) -> Self {
         let Memory { calls, ledger, unless, runner, waits } = memory;
         let mut draft = Draft::new(statement, world, calls);
+        ledger.begin_plan(&mut draft);
         record::note_spec(&mut draft);
         gate::note_approval_digest(&mut draft);
         trigger::note_spec(&mut draft);
@@ -99,18 +101,44 @@ impl<'a> Planner<'a> {
     /// The stages of a statement that is not being deleted.
     fn advance(&mut self) -> Flow<State> {
         self.finish_last_run()?;
+        self.catch_up()?;
         run::refuse_unknown(&self.draft)?;
         let content = self.content()?;
+        let due = self.due(content)?;
         let draft = &mut self.draft;
-        self.ledger.restore(draft, content)?;
-        trigger::note_edits(draft, content)?;
-        trigger::adopt(draft, content)?;
-        if let Some((trigger, admission)) = trigger::due(draft, self.unless, content)? {
+        if let Some((trigger, admission)) = due {
             resume::hold(draft, trigger, content)?;
-            return Err(self.runner.claim(draft, trigger, content, &admission));
+            return self.runner.claim(draft, self.ledger, trigger, content, &admission);
         }
+        self.ledger.check_after_edit(draft)?;
         delivery::deliver(draft, self.runner, content)?;
         self.settled_state(content)
+    }
+
+    /// Takes in what the ledger knows. That needs a digest, but for a new statement's first read.
+    fn catch_up(&mut self) -> Flow {
+        let account = self.draft.facts.account_key();
+        match self.draft.facts.world.content {
+            Ok(_) => return self.ledger.catch_up(&mut self.draft, &account),
+            Err(state) if state.reason == Reason::DependencyNotReady => {
+                self.ledger.read_ahead(&mut self.draft);
+            }
+            Err(_) => {}
+        }
+        Ok(())
+    }
+
+    /// The run that should start now. Content may come to count as applied instead, by `adopt` or
+    /// `unless`, and the ledger has the last word on that.
+    fn due(&mut self, content: &Content) -> Flow<Option<(Trigger, Admission)>> {
+        let draft = &mut self.draft;
+        let before = draft.status.log.is_some().then(|| draft.status.clone());
+        let due = trigger::note_edits(draft, content)
+            .and_then(|()| trigger::due(draft, self.unless, content));
+        if let Some(before) = before {
+            self.ledger.record_change(draft, before)?;
+        }
+        due
     }
 
     /// Those stages of [`Self::advance`] that need no answer from the account.
@@ -119,7 +147,6 @@ impl<'a> Planner<'a> {
         run::refuse_unknown(&self.draft)?;
         let content = self.content()?;
         trigger::note_edits(&mut self.draft, content)?;
-        trigger::adopt(&mut self.draft, content)?;
         if let Some(trigger) = trigger::pending(&self.draft, content) {
             resume::hold(&mut self.draft, trigger, content)?;
             return Ok(self.foresee_run(trigger, content));

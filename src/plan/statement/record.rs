@@ -9,7 +9,7 @@
 //! | Content is adopted | Has that digest, and keeps the last successful run | Is forgotten |
 //! | `unless` holds for new content | The same, for as long as there is an `unless` | Stays |
 
-use std::borrow::Cow;
+use std::{borrow::Cow, collections::BTreeMap};
 
 use super::{draft::Draft, place};
 use crate::{
@@ -18,8 +18,10 @@ use crate::{
     },
     plan::{Content, applied},
     snowflake::Failure,
-    sql,
+    sql::{self, digest::Digest},
 };
+
+const HISTORY_LENGTH: usize = 5;
 
 /// Completes a status of release 0.1.0, and notes what the spec now says of the applied content.
 pub fn note_spec(draft: &mut Draft) {
@@ -46,25 +48,70 @@ pub fn note_spec(draft: &mut Draft) {
         && let Some(applied) = &mut draft.status.applied
     {
         applied.on_delete.clone_from(&content.on_delete_hash);
+        applied.inherited = false;
+    }
+    if let Some(applied) = draft.status.applied.as_mut().filter(|it| it.digest == content.digest) {
+        applied.inherited = false;
     }
 }
 
-/// Keeps what the record needs of `status.run` and `status.result`, before `next` replaces them.
-pub fn note_start(status: &mut RemoteStatementStatus, next: &Run) {
+/// The id of an object's run with this number and content. A stored format.
+pub fn run_id(uid: &str, number: u64, digest: &str) -> String {
+    Digest::new("run").text(uid).text(&number.to_string()).text(digest).finish_as_uuid()
+}
+
+/// Puts `next` in `status.run`, and keeps what the record needs of the run and result before it.
+pub fn make_way(status: &mut RemoteStatementStatus, next: Run) {
     status.last_applied_target = applied::succeeded_target(status).cloned();
+    let (last, result) = (status.run.replace(next), status.result.take());
+    if let Some(applied) = &mut status.applied {
+        if let Some(last) = last.as_ref().filter(|run| applied.run_id.as_ref() == Some(&run.id)) {
+            applied.run = Some(Box::new(last.clone()));
+        }
+        applied.result = result.or(applied.result.take());
+    }
+    if let Some(last) = last {
+        add_to_history(status, last);
+    }
+}
+
+/// Undoes [`make_way`], for a run that was never sent.
+pub fn step_back(status: &mut RemoteStatementStatus) {
+    status.run = (!status.history.is_empty()).then(|| status.history.remove(0));
+    let (Some(run), Some(applied)) = (&mut status.run, &mut status.applied) else { return };
+    if let Some(kept) = applied.run.take_if(|kept| kept.id == run.id) {
+        *run = *kept;
+        status.last_applied_target = None;
+    }
+}
+
+pub fn add_to_history(status: &mut RemoteStatementStatus, run: Run) {
+    // A long outage must not push the runs that really happened out of the history.
+    let is_unsent = |run: &Run| run.ended(Outcome::NotSent);
+    if is_unsent(&run) && status.history.first().is_some_and(is_unsent) {
+        status.history.remove(0);
+    }
+    status.history.insert(0, Run { ledger: None, ..run });
+    status.history.truncate(HISTORY_LENGTH);
+}
+
+/// This run has begun, so what counted without a run no longer does.
+pub fn note_begun(status: &mut RemoteStatementStatus, run: &Run) {
+    (status.unless, status.adopted_at) = (None, None);
     status.token_sends = None;
-    let result = status.result.take();
-    let Some(applied) = &mut status.applied else { return };
-    if let Some(run) = &status.run
-        && applied.run_id.as_ref() == Some(&run.id)
+    if status
+        .applied
+        .as_ref()
+        .is_some_and(|it| it.by == AppliedBy::Unless && it.digest == run.digest)
     {
-        applied.run = Some(Box::new(run.clone()));
-    }
-    if result.is_some() {
-        applied.result = result;
-    }
-    if applied.by == AppliedBy::Unless && applied.digest == next.digest {
         forget_satisfied(status);
+    }
+}
+
+/// The state has changed without a row in the ledger, which is to be given one.
+pub fn note_unrecorded(status: &mut RemoteStatementStatus) {
+    if let Some(log) = &mut status.log {
+        log.unrecorded = true;
     }
 }
 
@@ -86,6 +133,7 @@ pub fn note_success(status: &mut RemoteStatementStatus) {
         by: AppliedBy::Run,
         run_id: Some(run.id.clone()),
         on_delete: run.on_delete.take(),
+        deletions_above: run.ledger.iter().flat_map(|it| it.deletions_above.clone()).collect(),
         ..Applied::default()
     });
 }
@@ -104,6 +152,7 @@ pub fn note_failure(draft: &mut Draft, failure: &Failure) {
             digest: run.digest.clone(),
             handle: run.handle.clone(),
             on_delete: run.trigger == Trigger::Delete,
+            dependency: None,
             place: place::of(draft, run, failure),
         });
     } else {
@@ -112,7 +161,7 @@ pub fn note_failure(draft: &mut Draft, failure: &Failure) {
 }
 
 pub fn note_adoption(draft: &mut Draft, content: &Content) {
-    draft.status.adopted_at = Some(draft.next_moment());
+    draft.status.adopted_at = Some(draft.facts.world.now.wall);
     draft.status.last_applied_digest = Some(content.digest.clone());
     draft.status.last_attempted_digest = None;
     draft.status.partial = None;
@@ -129,6 +178,25 @@ pub fn note_satisfied(draft: &mut Draft, content: &Content) {
     }
 }
 
+/// With no run due, what `unless` says must reach the ledger where a rebuilt cluster would
+/// otherwise take an `unless` that has never held for drift, or the other way round.
+pub fn note_convergence(draft: &mut Draft) {
+    let (Some(old), new) = (draft.facts.stored_status(), &draft.status) else { return };
+    let (Some(before), Some(now)) = (&old.applied, &new.applied) else { return };
+    let fails = |status: &RemoteStatementStatus| status.unless == Some(UnlessState::DoesNotHold);
+    let has_changed = match now.by {
+        AppliedBy::Run => {
+            fails(old) != fails(new)
+                && new.run.as_ref().is_some_and(|it| it.ended(Outcome::Succeeded))
+        }
+        AppliedBy::Adoption => now.unless_held && !before.unless_held,
+        AppliedBy::Unless => false,
+    };
+    if has_changed && before.by == now.by && old.ledger == new.ledger {
+        note_unrecorded(&mut draft.status);
+    }
+}
+
 fn count_as_applied(status: &mut RemoteStatementStatus, digest: &str, by: AppliedBy) {
     let earlier = status.applied.take().unwrap_or_default();
     status.applied = Some(Applied {
@@ -137,6 +205,7 @@ fn count_as_applied(status: &mut RemoteStatementStatus, digest: &str, by: Applie
         target: None,
         unless_held: false,
         outlives_unless: false,
+        deletions_above: BTreeMap::new(),
         ..earlier
     });
 }

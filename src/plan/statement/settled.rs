@@ -118,17 +118,27 @@ fn modified(content: &Content) -> State {
 }
 
 fn partly_applied(partial: &PartialRun, content: &Content) -> State {
+    let ways_out = format!(
+        "Set the annotation {} to a new value to run this content again, or accept things as they \
+         are with the annotation {}={}",
+        keys::RUN_NOW,
+        keys::ADOPT,
+        content.digest
+    );
+    if let Some(name) = &partial.dependency {
+        return Reason::PartlyApplied.because(format!(
+            "This content was applied, but the onDelete of RemoteStatement {name} has run since \
+             (run {}), and may have dropped its work. {ways_out}",
+            partial.run_id
+        ));
+    }
     let what = if partial.on_delete { "onDelete" } else { "SQL" };
     let query = partial.handle.as_ref().map(|handle| format!(" (query id {handle})"));
     Reason::PartlyApplied.because(format!(
         "This content was applied, but run {}{} has failed since, and may have committed the \
-         statements of its {what} that came before the failure. Set the annotation {} to a new \
-         value to run this content again, or accept things as they are with the annotation {}={}",
+         statements of its {what} that came before the failure. {ways_out}",
         partial.run_id,
-        query.unwrap_or_default(),
-        keys::RUN_NOW,
-        keys::ADOPT,
-        content.digest
+        query.unwrap_or_default()
     ))
 }
 

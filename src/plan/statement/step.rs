@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{
     Planner,
     flow::{Stop, WriteWhen},
-    ledger, trigger,
+    trigger,
 };
 use crate::{
     api::{Health, Phase, Reason, State},
@@ -17,6 +17,9 @@ const FINALIZER_AFTER: Duration = Duration::from_secs(5);
 
 impl Planner<'_> {
     pub(super) fn into_step(mut self, stop: &Stop) -> Step {
+        if self.ledger.end_plan(&mut self.draft) {
+            self.runner.revoke_permit();
+        }
         let action = self.choose_action(stop);
         let outlook = trigger::outlook(&mut self.draft, action.as_ref());
         self.draft.effects.into_step(action, outlook)
@@ -85,10 +88,12 @@ impl Planner<'_> {
 
     fn finalizer_due_or_wake(&mut self) -> bool {
         let draft = &mut self.draft;
-        if draft.facts.spec.on_delete.is_some() || ledger::is_owed_a_row(draft) {
+        if draft.facts.spec.on_delete.is_some() || self.ledger.is_owed_a_row(draft) {
             return true;
         }
-        let Some(started_at) = draft.run_under_way().map(|run| run.started_at) else {
+        let Some(started_at) =
+            draft.run_under_way().filter(|run| !run.is_taken_over()).map(|run| run.started_at)
+        else {
             return false;
         };
         draft.effects.elapsed_or_wake(started_at, FINALIZER_AFTER)
@@ -131,7 +136,7 @@ impl Planner<'_> {
             return;
         }
         self.runner.forget_run();
-        self.ledger.forget_what_is_stored(&self.draft);
+        self.ledger.forget_what_is_stored();
         if matches!(reason.health(), Health::Ready | Health::Stalled) {
             self.draft.effects.calls.forget_failure();
             self.runner.forget_refusal();

@@ -162,8 +162,14 @@ impl Case {
         }
     }
 
-    /// Answers the send under way, and the poll after it.
+    /// Ends the run under way, and lets the statement come to rest.
     pub fn end_run(&mut self, outcome: Outcome) {
+        self.answer_run(outcome);
+        assert!(self.settle().is_none());
+    }
+
+    /// Answers the send under way, and the poll after it.
+    pub fn answer_run(&mut self, outcome: Outcome) {
         self.reply(Reply::Send(Submitted::Accepted { handle: "h".into() }));
         let Some(Call::Poll { request, .. }) = self.settle() else { panic!("no poll") };
         let polled = if outcome == Outcome::Succeeded {
@@ -173,6 +179,5 @@ impl Case {
             PollResult::Failed(Failure { outcome, error: RunError::default() })
         };
         self.reply(Reply::Poll(Ok(polled)));
-        assert!(self.settle().is_none());
     }
 }

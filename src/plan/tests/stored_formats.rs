@@ -5,8 +5,9 @@ use serde_json::{Value, json};
 
 use super::fixtures::Case;
 use crate::{
-    api::Reason,
+    api::{ObjectKey, Outcome, Reason, Trigger},
     plan::{Call, Reply, ResultRequest},
+    snowflake::ledger::{Entry, Row},
 };
 
 const DIGEST: &str = "v1:cc8b215e6a1249cc0fe2942ad3382c85bff15ceef29c04fe13e8c851d5acd19a";
@@ -78,34 +79,81 @@ fn a_digest_of_a_later_version_runs_nothing() {
     assert_eq!(case.next(), Err(Reason::InvalidSpec));
 }
 
-/// A new statement that has read `row` from the ledger.
-fn restored(row: Option<Value>) -> Case {
+/// A new statement that has read `rows` from the ledger.
+fn restored(rows: Vec<Row>) -> Case {
     let mut case = Case::new(&json!({}));
     case.account = json!({"ledger": {"table": "A.B.C"}});
-    assert!(matches!(case.settle(), Some(Call::ReadLedger)));
-    case.reply(Reply::ReadLedger(Ok(row.map(|row| row.to_string()))));
+    assert!(matches!(case.settle(), Some(Call::ReadLedger { .. })));
+    case.reply(Reply::ReadLedger(Ok(rows)));
     case
 }
 
-#[test]
-fn the_start_row_is_pinned() {
-    let Some(Call::AppendLedger(row)) = restored(None).settle() else { panic!("no row") };
-    assert_eq!((&*row.run_id, &*row.event, &*row.digest), (RUN_ID, "start", DIGEST));
-    assert_eq!(row.position, "2026-10-09T12:00:00.000Z/0-start");
-    let state: Value = serde_json::from_str(&row.state).unwrap();
-    let mut run = started_run();
-    run["atomic"] = json!(true);
-    assert_eq!(state, json!({"run": run, "lastAttemptedDigest": DIGEST}));
+fn row(key: &str, state: &str) -> Row {
+    Row {
+        log: ObjectKey::new("team", "one"),
+        key: key.to_owned(),
+        event: key.rsplit_once('-').unwrap().1.to_owned(),
+        run_id: RUN_ID.to_owned(),
+        digest: DIGEST.to_owned(),
+        token: None,
+        state: state.to_owned(),
+        ends_attempt: key.contains("/0-"),
+    }
+}
+
+/// The row with which a status fills an empty log.
+fn filled_row(case: &mut Case) -> Entry {
+    let mut rows = Vec::new();
+    loop {
+        match case.settle() {
+            Some(Call::ReadLedger { .. }) => case.reply(Reply::ReadLedger(Ok(rows.clone()))),
+            Some(Call::AppendLedger { entries, .. }) if entries[0].event == "intent" => {
+                rows.push(row(&entries[0].key, &entries[0].state));
+                case.reply(Reply::AppendLedger(Ok(())));
+            }
+            Some(Call::AppendLedger { entries, .. }) => return entries[0].clone(),
+            other => panic!("{other:?}"),
+        }
+    }
 }
 
 #[test]
-fn a_stored_outcome_row_is_adopted() {
-    let mut case = restored(Some(success()));
+fn the_rows_of_a_run_are_pinned() {
+    let mut case = restored(Vec::new());
+    let Some(Call::AppendLedger { entries, .. }) = case.settle() else { panic!("no row") };
+    let [start] = &entries[..] else { panic!("{entries:?}") };
+    let attempt = &start.key[..32];
+    assert!(attempt.starts_with("v2/000000000001-1"), "{attempt}");
+    assert_eq!((&*start.run_id, &*start.digest, &start.key[32..]), (RUN_ID, DIGEST, "/0-start"));
+    let mut run = started_run();
+    run["atomic"] = json!(true);
+    run["ledger"] = json!({"key": attempt, "recoveryDelayMillis": 30_000});
+    assert_eq!(serde_json::from_str::<Value>(&start.state).unwrap(), json!({"run": run}));
+
+    case.reply(Reply::AppendLedger(Ok(())));
+    assert!(matches!(case.settle(), Some(Call::ReadLedger { .. })));
+    case.reply(Reply::ReadLedger(Ok(vec![row(&start.key, &start.state)])));
+    assert_eq!(case.next(), Ok(Trigger::Created));
+    case.answer_run(Outcome::Succeeded);
+    let Some(Call::AppendLedger { entries, .. }) = case.settle() else { panic!("no row") };
+    let [outcome] = &entries[..] else { panic!("{entries:?}") };
+    assert_eq!(outcome.key, format!("{attempt}/3-outcome"));
+    let mut state: Value = serde_json::from_str(&outcome.state).unwrap();
+    assert_eq!(state["run"].take()["outcome"], "Succeeded");
+    let result = json!({"rowCount": 0, "truncated": false});
+    let expected = json!({
+        "run": null, "lastAppliedDigest": DIGEST, "lastAttemptedDigest": DIGEST, "writer": "uid",
+        "applied": {"digest": DIGEST, "by": "Run", "runId": RUN_ID, "result": result},
+    });
+    assert_eq!(state, expected);
+}
+
+#[test]
+fn an_outcome_row_of_the_first_release_is_adopted() {
+    let key = "2026-10-09T12:00:00.000Z/3-outcome";
+    let mut case = restored(vec![row(key, &success().to_string())]);
     assert_eq!(case.next(), Err(Reason::Adopted));
-    assert_eq!(
-        case.status().ledger.as_deref().unwrap(),
-        "A.B.C [] 2026-10-09T12:00:00.000Z/3-outcome"
-    );
+    assert_eq!(case.status().ledger, Some(format!("A.B.C [] {key}")));
 }
 
 #[test]
@@ -173,7 +221,7 @@ fn the_row_of_each_trigger_and_outcome_is_pinned() {
         ("Changed", "Failed"),
         ("Corrected", "TimedOut"),
         ("Requested", "Cancelled"),
-        ("Schedule", "NotSent"),
+        ("Schedule", "Succeeded"),
         ("Drift", "Unknown"),
         ("Retry", "Failed"),
         ("Delete", "Failed"),
@@ -183,8 +231,7 @@ fn the_row_of_each_trigger_and_outcome_is_pinned() {
         status["run"]["outcome"] = json!(outcome);
         let mut case = Case::with_status(status);
         case.account = json!({"ledger": {"table": "A.B.C"}});
-        let call = case.settle();
-        let Some(Call::AppendLedger(row)) = call else { panic!("{call:?}") };
+        let row = filled_row(&mut case);
         assert_eq!(row.outcome.as_deref(), Some(outcome));
         assert_eq!(serde_json::from_str::<Value>(&row.state).unwrap()["run"]["trigger"], trigger);
     }

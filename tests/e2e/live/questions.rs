@@ -6,13 +6,12 @@ use anyhow::{Result, bail, ensure};
 use futures::{FutureExt, future::LocalBoxFuture};
 use harness::json;
 use remotesql::{
-    api::{BindingType, Outcome},
+    api::{BindingType, ObjectKey, Outcome},
     snowflake::{
         Binding, Context, Polled, Request,
         history::Verdict,
-        ledger::{Entry, Ledger},
+        ledger::{Entry, Ledger, Location, Query},
     },
-    sql::QualifiedName,
 };
 
 use super::account::Account;
@@ -62,7 +61,7 @@ pub fn all(account: &Account) -> Vec<Question<'_>> {
         ("Do bound values come back as they were sent?", bindings(account).boxed_local()),
         ("Are all the rows of a large result read?", large_result(account).boxed_local()),
         (
-            "Does the ledger keep one row an event, and find the latest?",
+            "Does a read of the ledger find the last outcome, and the open run?",
             ledger(account).boxed_local(),
         ),
     ]
@@ -228,24 +227,29 @@ async fn large_result(account: &Account) -> Result<String> {
 }
 
 async fn ledger(account: &Account) -> Result<String> {
-    let ledger = Ledger::new(
-        account.client.clone(),
-        QualifiedName::parse("ledger")?,
-        String::new(),
-        account.context.clone(),
-    );
-    for (event, position) in [("start", "1"), ("outcome", "2"), ("start", "1")] {
-        let [namespace, name, run_id, event, position, state] =
-            ["n", "s", "r", event, position, event].map(String::from);
-        ledger
-            .append(Entry { namespace, name, run_id, event, position, state, ..Entry::default() })
-            .await?;
-    }
-    let found =
-        (account.cell("SELECT COUNT(*) FROM ledger").await?, ledger.latest("n", "s").await?);
-    ensure!(
-        found == ("2".into(), Some("outcome".into())),
-        "its row count and latest state are {found:?}"
-    );
+    let ledger = Ledger::new(account.client.clone(), account.context.clone());
+    let location = Location { table: "ledger".into(), scope: String::new() };
+    let entry = |attempt: u32, row: &str| Entry {
+        namespace: "n".into(),
+        name: "s".into(),
+        event: row[2..].into(),
+        key: format!("v2/{attempt:029}/{row}"),
+        state: format!("{attempt}/{row}"),
+        ..Entry::default()
+    };
+    let entries = vec![entry(1, "0-start"), entry(1, "3-outcome"), entry(2, "0-start")];
+    ledger.append(location.clone(), entries).await?;
+    let query = Query {
+        log: ObjectKey::new("n", "s"),
+        other_logs: Vec::new(),
+        digest: Some("digest".into()),
+        tokens: vec!["token".into()],
+        attempt: Some("attempt".into()),
+    };
+    let rows = ledger.read(location, query).await?;
+    let mut found: Vec<_> = rows.iter().map(|row| (row.state.as_str(), row.ends_attempt)).collect();
+    found.sort_unstable();
+    let expected = [("1/3-outcome", false), ("2/0-start", false), ("2/0-start", true)];
+    ensure!(found == expected, "it found {found:?}");
     Ok("Yes.".into())
 }

@@ -36,11 +36,17 @@ pub fn is_target(identity: &Identity, target: &Target) -> bool {
     identity.account == target.account && identity.user == target.user
 }
 
-/// Whether the target is on the account with this address and locator, as whichever user. An
-/// account has several host names, but another port is another server.
+/// Whether the target is on the account with this address and locator, as whichever user.
 pub fn is_on(target: &Target, url: &str, locator: &str) -> bool {
-    let port = |url: &str| Url::parse(url).ok().and_then(|url| url.port_or_known_default());
-    target.account == locator && (target.url == url || port(&target.url) == port(url))
+    account_id(&target.url, &target.account) == account_id(url, locator)
+}
+
+/// Tells accounts apart. An account has several host names, but another port is another server.
+pub fn account_id(url: &str, locator: &str) -> String {
+    match Url::parse(url).ok().and_then(|url| url.port()) {
+        Some(port) => format!("{locator}:{port}"),
+        None => locator.to_owned(),
+    }
 }
 
 pub fn context_of(target: &Target) -> Context {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{Runner, memory::RefusalRetry, running};
 use crate::{
-    api::{ObjectKey, Outcome, Reason, Run, Secrecy, Target, Trigger, keys},
+    api::{ObjectKey, Reason, Run, Secrecy, State, Target, Trigger, keys},
     plan::{
         Content, Source,
         action::CallKind,
@@ -13,43 +13,46 @@ use crate::{
             draft::Draft,
             flow::{Flow, Stop},
             gate::Admission,
+            ledger::{Clearance, Ledger},
             place, record, trigger,
         },
         time::back_off,
     },
-    sql::{self, digest::Digest},
+    sql,
 };
 
-const HISTORY_LENGTH: usize = 5;
 const FIRST_PAUSE_AFTER_REFUSAL: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE_AFTER_REFUSAL: Duration = Duration::from_mins(5);
 
 impl Runner {
-    /// Starts a run, or says what it waits for.
+    /// Starts a run and returns its state, or says what it waits for.
     pub fn claim(
         &mut self,
         draft: &mut Draft,
+        ledger: &mut Ledger,
         trigger: Trigger,
         content: &Content,
         admission: &Admission,
-    ) -> Stop {
+    ) -> Flow<State> {
         let target = admission.target();
-        let waited = self.back_off_after_refusal(draft, content);
-        if let Err(stop) = waited.and_then(|()| take_seat(draft, &target.account_ref)) {
-            return stop;
-        }
+        self.back_off_after_refusal(draft, content)?;
+        take_seat(draft, &target.account_ref)?;
         let run = new_run(draft, trigger, content, target);
+        let is_cleanup = trigger == Trigger::Delete;
+        let slot = if is_cleanup { None } else { trigger::due_slot(draft, content) };
+        let Clearance::Granted { run, since } = ledger.clear_send(draft, run, slot)? else {
+            return Err(about_to_start());
+        };
         let state = running(&run);
-        if trigger != Trigger::Delete {
+        if !is_cleanup {
             trigger::consume(draft, content);
         }
-        replace_run(draft, run);
+        record::note_begun(&mut draft.status, &run);
+        record::make_way(&mut draft.status, *run);
+        draft.status.restored = false;
         self.refusal_retry = RefusalRetry::Idle;
-        // With a ledger, the start row must be in before the send is permitted.
-        if !draft.facts.has_ledger(&target.account_ref) {
-            self.permit_send(draft);
-        }
-        state.into()
+        self.permit_send(draft, since);
+        Ok(state)
     }
 
     fn back_off_after_refusal(&mut self, draft: &mut Draft, content: &Content) -> Flow {
@@ -80,8 +83,10 @@ fn take_seat(draft: &mut Draft, account: &ObjectKey) -> Flow {
     // The last run's outcome gets a write of its own, so that no watcher misses it.
     let stored_run = draft.facts.stored_status().and_then(|stored| stored.run.as_ref());
     let last_run_is_unsaved = stored_run != draft.status.run.as_ref();
-    if draft.facts.world.draining || draft.effects.calls.is_busy() || last_run_is_unsaved {
-        return Err(Stop::quiet(Reason::Running.because("The next run is about to start.")));
+    // It keeps its seat while it asks the ledger.
+    let is_busy = draft.effects.calls.is_busy() && !draft.is_asking_ledger;
+    if draft.facts.world.draining || is_busy || last_run_is_unsaved {
+        return Err(about_to_start());
     }
     if draft.effects.seated_or_queue(account) {
         return Ok(());
@@ -89,6 +94,10 @@ fn take_seat(draft: &mut Draft, account: &ObjectKey) -> Flow {
     let message =
         format!("Waiting its turn: RemoteAccount {account} has maxConcurrentRuns runs under way.");
     Err(Reason::Queued.because(message).into())
+}
+
+fn about_to_start() -> Stop {
+    Stop::quiet(Reason::Running.because("The next run is about to start."))
 }
 
 fn new_run(draft: &Draft, trigger: Trigger, content: &Content, target: &Target) -> Run {
@@ -113,10 +122,8 @@ fn new_run(draft: &Draft, trigger: Trigger, content: &Content, target: &Target) 
     let skipped = place::skipped(draft, trigger, content, Some(target))
         .unwrap_or_else(place::Obstacle::skipped_on_request);
     let atomic = place::text_of(content, skipped).is_some_and(|text| sql::is_atomic(&text));
-    let mut id = Digest::new("run");
-    id.text(facts.uid()).text(&number.to_string()).text(&content.digest);
     Run {
-        id: id.finish_as_uuid(),
+        id: record::run_id(facts.uid(), number, &content.digest),
         number,
         trigger,
         digest: content.digest.clone(),
@@ -133,23 +140,7 @@ fn new_run(draft: &Draft, trigger: Trigger, content: &Content, target: &Target) 
         on_delete: content.on_delete_hash.clone(),
         sets_query_tag: crate::sql::may_set_query_tag(&content.sql),
         target: target.clone(),
-        started_at: draft.next_moment(),
+        started_at: facts.world.now.wall,
         ..Run::default()
     }
-}
-
-fn replace_run(draft: &mut Draft, run: Run) {
-    let status = &mut draft.status;
-    record::note_start(status, &run);
-    status.unless = None;
-    status.adopted_at = None;
-    status.restored = false;
-    let Some(last) = status.run.replace(run) else { return };
-    // A long outage must not push the runs that really happened out of the history.
-    let is_unsent = |run: &Run| run.ended(Outcome::NotSent);
-    if is_unsent(&last) && status.history.first().is_some_and(is_unsent) {
-        status.history.remove(0);
-    }
-    status.history.insert(0, last);
-    status.history.truncate(HISTORY_LENGTH);
 }

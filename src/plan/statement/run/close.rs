@@ -119,6 +119,9 @@ fn close(draft: &mut Draft, outcome: Outcome, error: Option<RunError>) {
     if run.trigger != Trigger::Delete {
         status.restored = false;
     }
+    if run.ledger.is_none() && outcome != Outcome::NotSent {
+        record::note_unrecorded(status);
+    }
     if outcome == Outcome::Succeeded {
         record::note_success(status);
     }

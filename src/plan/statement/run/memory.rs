@@ -54,6 +54,8 @@ pub(super) struct Progress {
     pub handle_expired: bool,
     pub cancel: Option<CancelAttempt>,
     pub search: Option<Search>,
+    /// The ledger has refused a further send.
+    pub has_lost: bool,
 }
 
 #[derive(Debug)]
@@ -195,7 +197,7 @@ impl Runner {
         self.permit.as_ref().filter(|permit| permit.nonce == send.nonce).map(|it| it.window)
     }
 
-    pub(super) fn revoke_permit(&mut self) {
+    pub fn revoke_permit(&mut self) {
         if let Some(permit) = &mut self.permit {
             permit.window = SendWindow::Revoked;
         }

@@ -26,7 +26,8 @@
 //! 6. **Where the history cannot say, the outcome is `Unknown`**, and nothing runs until a person
 //!    resolves it.
 //!
-//! Only `recovery: Resend` sends again without that proof, for SQL that is safe to repeat.
+//! Only `recovery: Resend` sends again without that proof, for SQL that is safe to repeat. All this
+//! is about one object. The [ledger](super::ledger) extends it to copies of the object.
 
 mod claim;
 mod close;
@@ -50,7 +51,7 @@ use crate::api::{Reason, Run, SendRecord, State, keys};
 /// Where an open run stands, as this process sees it. It is derived on every plan, and never stored.
 #[derive(Debug, PartialEq, Eq)]
 enum RunState<'a> {
-    /// No send has been permitted yet.
+    /// No send has been permitted yet, as release 0.1.0 leaves a run that waits for the ledger.
     Claimed,
     /// Status shows the nonce of this process's permit.
     Permitted { send: &'a SendRecord, window: SendWindow },
@@ -74,6 +75,8 @@ impl Runner {
             run.cancel_requested = true;
         }
         let run = run.clone();
+        // Another object's run is fenced before the search for it begins.
+        ledger.record(draft)?;
         let state = self.state_of(draft, &run);
         self.advance(draft, ledger, &run, state)
     }
@@ -86,9 +89,9 @@ impl Runner {
         state: RunState,
     ) -> Flow {
         match state {
-            RunState::Claimed => match send::check(draft, run) {
-                Ok(_) => return self.record_and_permit(draft, ledger, run),
-                Err(obstacle) => close::unsent(draft, obstacle),
+            RunState::Claimed => match self.obstacle(draft, run) {
+                None => return self.clear_and_permit(draft, ledger, run),
+                Some(obstacle) => close::unsent(draft, obstacle),
             },
             RunState::Permitted { send, window } => {
                 let Err(obstacle) = send::start(draft, run, window) else {
@@ -108,7 +111,7 @@ impl Runner {
                     poll::store_handle(draft, handle);
                     return Err(running(run).into());
                 }
-                Recovered::SendAgain => return self.record_and_permit(draft, ledger, run),
+                Recovered::SendAgain => return self.clear_and_permit(draft, ledger, run),
                 Recovered::NeverArrived(obstacle) => close::unsent(draft, obstacle),
                 Recovered::CannotSay(why) => close::unknown(draft, &why),
             },

@@ -6,7 +6,7 @@ use super::{
     Runner, close,
     memory::{LookUp, Search},
     running,
-    send::{self, Obstacle},
+    send::Obstacle,
 };
 use crate::{
     api::{Reason, Recovery, Run, SendRecord},
@@ -29,6 +29,8 @@ const MAX_REFUSED_LOOK_UPS: u32 = 3;
 /// Before the first look-up of another process's send, which is usually about to store its handle;
 /// and at least this long between look-ups.
 const PAUSE: Duration = Duration::from_secs(1);
+/// How far another cluster's clock may be ahead. The search for its run reaches back this much more.
+const CLUSTER_SKEW: Duration = Duration::from_hours(24);
 
 /// What became of a send that left no handle.
 pub(super) enum Recovered {
@@ -55,12 +57,13 @@ impl Runner {
             TargetCheck::Unavailable(why) => return Err(recovering(run, Some(&why))),
             TargetCheck::Moved(why) => return Ok(Recovered::CannotSay(why)),
         }
-        let obstacle = match send::check(draft, run) {
-            Ok(_) if send.count >= MAX_SENDS => Some("Three sends did not arrive."),
-            Ok(_) => None,
-            Err(obstacle) => Some(obstacle),
+        let obstacle = match self.obstacle(draft, run) {
+            None if send.count >= MAX_SENDS => Some("Three sends did not arrive."),
+            obstacle => obstacle,
         };
-        let (recovery, delay) = (draft.facts.spec.recovery, draft.facts.world.recovery_delay);
+        let senders_delay = run.ledger.as_ref().map_or(0, |entry| entry.recovery_delay_millis);
+        let delay = draft.facts.world.recovery_delay.max(Duration::from_millis(senders_delay));
+        let recovery = draft.facts.spec.recovery;
         if recovery == Recovery::Resend && obstacle.is_none() {
             // Another process may still be about to use its permit, or to store a handle.
             let wait = if self.made_last_send(run) { PAUSE.min(delay) } else { delay };
@@ -161,9 +164,10 @@ impl Runner {
             },
         };
         if draft.effects.due_or_wake(due) {
+            let skew = if draft.facts.is_anothers(run) { CLUSTER_SKEW } else { Duration::ZERO };
             let call = Call::SearchHistory {
                 run_id: run.id.clone(),
-                age: world.now.age_of(run.started_at),
+                age: world.now.age_of(run.started_at) + skew,
                 context: target::context_of(&run.target),
             };
             draft.effects.call(&run.target.account_ref, Subject::Run(run.id.clone()), call);

@@ -1,5 +1,7 @@
 //! Permitting a send, and making it.
 
+use std::time::Duration;
+
 use super::{
     Runner,
     memory::{Permit, SendWindow},
@@ -8,13 +10,13 @@ use super::{
 use crate::{
     api::{Run, SendRecord, Trigger},
     plan::{
-        Call, Content,
+        Call, Content, Uptime,
         statement::{
             draft::Draft,
             effects::Subject,
             flow::Flow,
             gate::{self, Admission, target::context_of},
-            ledger::Ledger,
+            ledger::{Clearance, Ledger},
             place,
         },
     },
@@ -25,34 +27,55 @@ use crate::{
 pub type Obstacle = &'static str;
 
 impl Runner {
-    /// Puts the run's start in the ledger, if there is one, and then permits a send.
-    pub(super) fn record_and_permit(
+    /// Permits a send of a run that is in status, once the ledger has cleared it.
+    pub(super) fn clear_and_permit(
         &mut self,
         draft: &mut Draft,
         ledger: &mut Ledger,
         run: &Run,
     ) -> Flow {
-        ledger.record(draft)?;
-        if !draft.facts.world.draining {
-            self.permit_send(draft);
+        if draft.facts.world.draining {
+            return Err(running(run).into());
+        }
+        let slot = run.ledger.as_ref().and_then(|entry| entry.slot);
+        match ledger.clear_send(draft, run.clone(), slot)? {
+            Clearance::Granted { run, since } => {
+                draft.status.run = Some(*run);
+                self.permit_send(draft, since);
+            }
+            Clearance::Lost => {
+                self.progress_of(&run.id).has_lost = true;
+                draft.effects.wake_in(Duration::ZERO);
+            }
         }
         Err(running(run).into())
     }
 
+    /// Why the run must not be sent by this process, if there is a reason.
+    pub(super) fn obstacle(&self, draft: &mut Draft, run: &Run) -> Option<Obstacle> {
+        if run.is_taken_over() {
+            return Some("The object that started it did not send it.");
+        }
+        if self.progress.as_ref().is_some_and(|it| it.run_id == run.id && it.has_lost) {
+            return Some("The ledger has changed since it was planned.");
+        }
+        check(draft, run).err()
+    }
+
     /// Puts a new nonce in status. If that write lands, this process alone may send, and not for long.
-    pub(super) fn permit_send(&mut self, draft: &mut Draft) {
+    pub(super) fn permit_send(&mut self, draft: &mut Draft, since: Uptime) {
         let world = draft.facts.world;
         let Some(run) = &mut draft.status.run else { return };
         let count = run.send.as_ref().map_or(0, |send| send.count) + 1;
         run.send = Some(SendRecord { count, nonce: world.nonce.to_owned(), at: world.now.wall });
-        let window = SendWindow::Until(world.now.uptime + world.recovery_delay / 3);
+        let window = SendWindow::Until(since + world.send_window());
         self.permit = Some(Permit { nonce: world.nonce.to_owned(), window });
     }
 }
 
 /// What the run would send now. All that allowed its claim must still hold.
-pub fn check<'a>(draft: &mut Draft<'a>, run: &Run) -> Result<(&'a Content, Admission), Obstacle> {
-    if draft.facts.is_stopping(run) {
+fn check<'a>(draft: &mut Draft<'a>, run: &Run) -> Result<(&'a Content, Admission), Obstacle> {
+    if draft.facts.is_stopping(run) || draft.facts.is_deleting() && draft.facts.is_anothers(run) {
         return Err("It was cancelled first.");
     }
     if draft.facts.spec.suspend {

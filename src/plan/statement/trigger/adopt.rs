@@ -1,10 +1,10 @@
 //! The `adopt` annotation, which counts content as applied without running it.
 
 use crate::{
-    api::{AppliedBy, Reason, keys},
+    api::{AppliedBy, keys},
     plan::{
         Content, applied,
-        statement::{draft::Draft, flow::Flow, record},
+        statement::{draft::Draft, record},
     },
 };
 
@@ -12,13 +12,13 @@ use crate::{
 ///
 /// It also accepts a failure or partial work on top of the applied content, but only as it is set:
 /// an annotation that stays in Git must not hide every failure to come.
-pub fn adopt(draft: &mut Draft, content: &Content) -> Flow {
+pub fn adopt(draft: &mut Draft, content: &Content) {
     let annotation = draft.facts.annotation(keys::ADOPT);
     if annotation != Some(&content.digest) {
         if annotation != draft.status.last_handled_adopt.as_deref() {
             draft.status.last_handled_adopt = None;
         }
-        return Ok(());
+        return;
     }
     let is_new = draft.status.last_handled_adopt.as_deref() != annotation;
     draft.status.last_handled_adopt = Some(content.digest.clone());
@@ -30,9 +30,5 @@ pub fn adopt(draft: &mut Draft, content: &Content) -> Flow {
         });
     if !is_settled || is_new && has_trouble {
         record::note_adoption(draft, content);
-        if draft.facts.has_ledger(&draft.facts.account_key()) {
-            return Err(Reason::Running.because("Recording the adoption in the ledger.").into());
-        }
     }
-    Ok(())
 }

@@ -1,6 +1,9 @@
 //! The `run` and `run-now` annotations. Each new value, or *token*, asks for one run.
 
-use crate::{api::keys, plan::statement::draft::Draft};
+use crate::{
+    api::{Outcome, Run, keys},
+    plan::statement::draft::Draft,
+};
 
 pub fn has_new_token(draft: &Draft) -> bool {
     let is_new = |key, handled: &Option<String>| {
@@ -26,7 +29,8 @@ pub fn consume_old_tokens(draft: &mut Draft) {
         return consume_tokens(draft);
     }
     let status = &mut draft.status;
-    let runs = || status.run.iter().chain(&status.history);
+    let was_sent = |run: &&Run| !run.ended(Outcome::NotSent) && !run.is_taken_over();
+    let runs = || status.run.iter().chain(&status.history).filter(was_sent);
     if let Some(token) = draft.facts.annotation(keys::RUN)
         && runs().any(|run| run.token.as_deref() == Some(token))
     {

@@ -1,12 +1,13 @@
 //! When a statement runs.
 //!
-//! It runs when a [trigger is pending](pending) and [nothing holds it back](due). Nothing else
-//! starts a run, but for `onDelete`.
+//! It runs when a [trigger is pending](pending) and [nothing holds it back](due), unless it is
+//! [stalled as an old copy](stall). Nothing else starts a run, but for `onDelete`.
 
 mod adopt;
 mod annotations;
 mod rename;
 mod slots;
+mod stall;
 mod turn;
 mod unless;
 
@@ -14,8 +15,8 @@ use jiff::Timestamp;
 
 use self::unless::Answer;
 pub use self::{
-    adopt::adopt,
     annotations::{consume_tokens, has_new_token},
+    slots::due as due_slot,
     turn::{outlook, wait_without_content},
     unless::Unless,
 };
@@ -90,7 +91,10 @@ pub fn due(
         trigger = pending_or_wake(draft, content);
     }
     turn::note(draft, content, trigger);
-    let Some(trigger) = trigger else { return Ok(None) };
+    let Some(trigger) = trigger else {
+        record::note_convergence(draft);
+        return Ok(None);
+    };
     turn::wait(draft, content, trigger)?;
     Ok(Some((trigger, gate::admit(draft, content)?)))
 }
@@ -110,10 +114,13 @@ pub fn note_spec(draft: &mut Draft) {
     slots::note_schedule(draft);
 }
 
-/// Follows the edits that ask for no run, so that they are not taken for changes.
+/// Follows the edits that ask for no run, so that they are not taken for changes. Stops content
+/// that shows a sign of being old.
 pub fn note_edits(draft: &mut Draft, content: &Content) -> Flow {
     rename::carry_over(draft, content)?;
     record::note_edits(draft, content);
+    stall::check(draft, content)?;
+    adopt::adopt(draft, content);
     Ok(())
 }
 

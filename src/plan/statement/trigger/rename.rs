@@ -10,6 +10,7 @@ use crate::{
             draft::Draft,
             flow::Flow,
             gate::{self, target},
+            record,
         },
     },
 };
@@ -25,6 +26,7 @@ pub fn carry_over(draft: &mut Draft, content: &Content) -> Flow {
         && now.schema == before.schema;
     if is_same_place {
         rename(&mut draft.status, &digest, &content.digest, &now);
+        record::note_unrecorded(&mut draft.status);
     }
     Ok(())
 }

@@ -65,7 +65,11 @@ impl Unless {
         let Some(sql) = &content.unless_sql else { return Ok(Answer::NotAsked) };
         // A statement in the queue asks again when its turn comes, not all the while.
         let is_queued = matches!(draft.facts.world.seat, Seat::Waiting(_));
-        let accept = if is_queued { Accept::Any } else { Accept::YoungerThan(FRESH_FOR) };
+        let accept = if is_queued || draft.is_asking_ledger {
+            Accept::Any
+        } else {
+            Accept::YoungerThan(FRESH_FOR)
+        };
         if let Some(answer) = self.use_reply(draft, content, accept) {
             return Ok(answer);
         }
@@ -89,7 +93,11 @@ impl Unless {
             return Ok(Answer::NotAsked);
         }
         let admission = gate::admit_while_idle(draft, content)?;
-        let accept = Accept::YoungerThan(content.timing.unless_interval);
+        let accept = if draft.is_asking_ledger {
+            Accept::Any
+        } else {
+            Accept::YoungerThan(content.timing.unless_interval)
+        };
         if let Some(answer) = self.use_reply(draft, content, accept) {
             return Ok(answer);
         }
@@ -177,7 +185,7 @@ fn question(draft: &Draft, content: &Content) -> Question {
     Question {
         generation: draft.facts.generation(),
         digest: content.digest.clone(),
-        run_number: draft.status.run.as_ref().map(|run| run.number),
+        run_id: draft.status.run.as_ref().map(|run| run.id.clone()),
         requests: requests.map(|key| draft.facts.annotation(key).map(str::to_owned)),
         times_asked: draft.facts.world.place.map_or(0, Place::times_asked),
     }
