@@ -20,6 +20,9 @@ const EXAMPLES: &[&str] = &[
     "approve drop-orders",
     "resolve seed-orders succeeded",
     "adopt create-orders",
+    "adopt --all",
+    "abandon preview-table",
+    "abandon --all",
     "suspend nightly-load",
     "suspend racct/prod",
     "resume nightly-load",
@@ -28,7 +31,7 @@ const EXAMPLES: &[&str] = &[
     "diff -f manifests/ --exit-code",
     "doctor prod",
     "setup-sql prod --public-key key.pub > setup.sql",
-    "import migrations/ --account prod > migrations.yaml",
+    "import migrations/ --account prod --output migrations.yaml",
     "cross-account --method key-pair --caller analytics --target sales --role READER \
      --warehouse COMPUTE_WH > cross-account.yaml",
     "completion bash > /etc/bash_completion.d/remotesql",

@@ -116,7 +116,17 @@ fn fields(object: &Schema) -> Vec<Field<'_>> {
     fn collect<'a>(object: &'a Schema, prefix: &str, found: &mut Vec<Field<'a>>) {
         let is_required = |name| object.required.iter().flatten().any(|it| it == name);
         let mut own: Vec<_> = object.properties.iter().flatten().collect();
-        own.sort_by_key(|(name, schema)| (!is_required(*name), item(schema).is_some()));
+        // So that `run` is spelled out, and not the copy of it in `applied`.
+        let repeats_a_sibling = |schema: &Schema| {
+            let mut within = schema.properties.iter().flatten();
+            within.any(|(name, it)| {
+                let sibling = object.properties.as_ref().and_then(|all| all.get(name));
+                it.properties.is_some() && sibling.is_some_and(|s| s.properties == it.properties)
+            })
+        };
+        own.sort_by_key(|(name, schema)| {
+            (!is_required(*name), item(schema).is_some(), repeats_a_sibling(schema))
+        });
         for (name, schema) in own {
             let inner = item(schema).unwrap_or(schema);
             let is_alike = |earlier: &&Field| {

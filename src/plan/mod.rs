@@ -30,7 +30,7 @@ mod world;
 
 pub use account::AccountView;
 pub use action::{Action, Call, LeftUndone, PollResult, Reply, Skipped, Step};
-pub use order::{Order, Outlook, Place, Revision, result_stamp};
+pub use order::{Order, Outlook, Place, Revision, lacks_output, result_stamp};
 pub use result::{CollectedResult, Destination, ResultCollector, ResultRequest, is_true};
 pub use spec::{Content, Input, Inputs, Source, dependencies, sources};
 pub use statement::{Memory, Preview, plan, plan_unreadable, preview};

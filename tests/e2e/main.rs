@@ -19,6 +19,7 @@ mod cross_account;
 mod deleting;
 mod deleting_together;
 mod dist;
+mod docs;
 mod expect;
 mod field_ownership;
 mod foreign_parser;

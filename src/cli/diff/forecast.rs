@@ -1,12 +1,9 @@
 //! The plan's answer about one statement, in a reviewer's words.
 
-use std::collections::BTreeMap;
-
-use super::Statements;
 use crate::{
     api::{Health, ObjectKey, Reason, RemoteAccount, RemoteStatement, State, Trigger},
     cli::shared::{cluster::Fault, table::Cell, terminal::Tint, wait},
-    plan::{self, Inputs, Preview, Source},
+    plan::{self, Inputs, Preview},
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -31,12 +28,18 @@ pub struct Forecast {
     pub runs: Runs,
     /// Empty where nothing changes and nothing is wrong.
     pub why: String,
-    pub is_invalid: bool,
+    /// The reason that it would have, where nothing runs.
+    pub reason: Option<Reason>,
 }
 
 impl Forecast {
     pub fn maybe(why: String) -> Self {
-        Self { runs: Runs::Maybe, why, is_invalid: false }
+        Self { runs: Runs::Maybe, why, reason: None }
+    }
+
+    pub fn waiting(message: &str) -> Self {
+        let state = Reason::DependencyNotReady.because(message);
+        Self { runs: Runs::No, why: wait::describe(&state), reason: Some(state.reason) }
     }
 
     pub fn new(
@@ -45,9 +48,10 @@ impl Forecast {
         inputs: &Inputs,
         account: &Result<Option<&RemoteAccount>, Fault>,
     ) -> Self {
-        let spec = account.as_ref().ok().copied().flatten().map(|account| &account.spec);
+        let found = account.as_ref().ok().copied().flatten();
+        let spec = found.map(|account| &account.spec);
         let Preview { trigger, state } =
-            plan::preview(statement, inputs, spec, jiff::Timestamp::now());
+            plan::preview(statement, inputs, found, jiff::Timestamp::now());
         let Some(trigger) = trigger else {
             // The preview does not know the namespace's labels.
             let by_label = spec
@@ -60,7 +64,7 @@ impl Forecast {
             return Self {
                 runs: Runs::No,
                 why: why_not(&state, is_unchanged(statement, live, inputs)),
-                is_invalid: state.reason == Reason::InvalidSpec,
+                reason: Some(state.reason),
             };
         };
         let has_run = statement.status.iter().any(|status| status.run.is_some());
@@ -70,6 +74,7 @@ impl Forecast {
             (!dependencies.is_empty(), &format!("after {}", dependencies.join(" and "))),
             (state.reason == Reason::AwaitingApproval, "once it is approved"),
             (matches!(account, Ok(None)), "once its account exists"),
+            (spec.is_some_and(|spec| spec.suspend), "once its account is resumed"),
             (statement.spec.unless.is_some(), "if `unless` does not hold"),
             (
                 !has_run && spec.is_some_and(|spec| spec.ledger.is_some()),
@@ -79,7 +84,7 @@ impl Forecast {
         let why: Vec<_> =
             clauses.iter().filter(|(holds, _)| *holds).map(|(_, text)| *text).collect();
         let runs = if statement.spec.unless.is_some() { Runs::Maybe } else { Runs::Yes };
-        Self { runs, why: why.join(", "), is_invalid: false }
+        Self { runs, why: why.join(", "), reason: None }
     }
 }
 
@@ -112,27 +117,5 @@ fn why_not(state: &State, same: bool) -> String {
         reason if same && reason.health() == Health::Ready => String::new(),
         Reason::Succeeded => "edited, but this content has already run".to_owned(),
         _ => wait::describe(state),
-    }
-}
-
-/// A statement that reads another's result may get a new value when that one runs.
-pub fn follow_cells(statements: &Statements, forecasts: &mut BTreeMap<ObjectKey, Forecast>) {
-    let stirred = |forecasts: &BTreeMap<ObjectKey, Forecast>| {
-        let is_moving =
-            |key: &ObjectKey| forecasts.get(key).is_some_and(|known| known.runs != Runs::No);
-        let mut still = statements.iter().filter(|(key, one)| !is_moving(key) && !one.spec.suspend);
-        still.find_map(|(key, statement)| {
-            plan::sources(&statement.spec).into_iter().find_map(|source| match source {
-                Source::Cell(cell) if is_moving(&key.sibling(&cell.name)) => Some((key, cell)),
-                _ => None,
-            })
-        })
-    };
-    while let Some((key, cell)) = stirred(forecasts) {
-        let why = format!(
-            "it reads {} of {}, which is not known until that has run",
-            cell.column, cell.name
-        );
-        forecasts.insert(key.clone(), Forecast::maybe(why));
     }
 }

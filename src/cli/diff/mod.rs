@@ -1,6 +1,8 @@
 //! `kubectl remotesql diff`: what the operator's own plan makes of manifests, with nothing applied.
 
+mod apply;
 mod forecast;
+mod order;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -9,8 +11,7 @@ use std::{
 
 use anyhow::{Result, anyhow, bail, ensure};
 use futures::{StreamExt, stream};
-use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
-use kube::{Resource, ResourceExt};
+use kube::Resource;
 use serde::de::DeserializeOwned;
 
 use self::forecast::{Forecast, Runs};
@@ -25,7 +26,7 @@ use super::{
     validate,
 };
 use crate::{
-    api::{ObjectKey, RemoteAccount, RemoteStatement},
+    api::{ObjectKey, Reason, RemoteAccount, RemoteStatement},
     plan::{self, Source},
 };
 
@@ -51,9 +52,7 @@ pub async fn run(args: Args, cluster: &Cluster) -> Result<ExitCode> {
     dry_run(cluster, &documents, &live).await?;
 
     let (mut reader, mut accounts) = (Reader::default(), Shelf::<RemoteAccount>::default());
-    // A statement that is not in the files runs too, when something that it reads is.
     let mut statements = live.clone();
-    statements.retain(|key, statement| reads_any(key, statement, &documents));
     for statement in live.values() {
         reader.statements.put(statement.clone());
     }
@@ -65,12 +64,18 @@ pub async fn run(args: Args, cluster: &Cluster) -> Result<ExitCode> {
             Kind::Secret => reader.secrets.put(decode(document)?),
             Kind::Account => accounts.put(decode(document)?),
             Kind::Statement => {
-                statements.insert(key.clone(), applied(decode(document)?, live.get(key)));
+                let applied = apply::over(live.get(key), decode(document)?, &document.object);
+                statements.insert(key.clone(), applied);
             }
         }
     }
 
-    refuse_cycles(&statements, &live, &documents)?;
+    refuse_cycles(&statements, &documents)?;
+    // A statement that is not in the files runs too, when something that it reads is.
+    let is_edited = |key: &ObjectKey, statement: &RemoteStatement| {
+        documents.get(Kind::Statement, key).is_some() || reads_any(key, statement, &documents)
+    };
+    let concerned = order::keep_concerned(&mut statements, is_edited);
 
     let mut forecasts = BTreeMap::new();
     for (key, statement) in &statements {
@@ -84,10 +89,16 @@ pub async fn run(args: Args, cluster: &Cluster) -> Result<ExitCode> {
         };
         forecasts.insert(key.clone(), forecast);
     }
-    forecast::follow_cells(&statements, &mut forecasts);
+    order::follow(&statements, &mut forecasts);
+    forecasts.retain(|key, forecast| {
+        let statement = &statements[key];
+        is_edited(key, statement)
+            || concerned.contains(key) && forecast.runs != Runs::No && order::is_idle(statement)
+    });
     print(&forecasts, &cluster.namespace)?;
     // With values from the cluster, a statement can be invalid although its manifest is not.
-    let invalid = forecasts.iter().filter(|(_, forecast)| forecast.is_invalid);
+    let invalid =
+        forecasts.iter().filter(|(_, forecast)| forecast.reason == Some(Reason::InvalidSpec));
     let invalid: Vec<_> = invalid.map(|(key, _)| key.name.as_str()).collect();
     ensure!(invalid.is_empty(), "the operator would refuse {} as InvalidSpec", invalid.join(", "));
     let any_runs = forecasts.values().any(|forecast| forecast.runs != Runs::No);
@@ -107,9 +118,8 @@ fn mistake(document: &Document, why: &str) -> anyhow::Error {
 }
 
 /// A cycle that the files close through statements in the cluster.
-fn refuse_cycles(statements: &Statements, live: &Statements, files: &Documents) -> Result<()> {
-    let all: BTreeMap<_, _> = live.iter().chain(statements).collect();
-    for cycle in validate::cycles(all.into_iter().map(|(key, it)| (key, &it.spec))) {
+fn refuse_cycles(statements: &Statements, files: &Documents) -> Result<()> {
+    for cycle in validate::cycles(statements.iter().map(|(key, it)| (key, &it.spec))) {
         if let Some(document) = cycle.iter().find_map(|key| files.get(Kind::Statement, key)) {
             let names: Vec<_> = cycle.iter().map(|key| key.name.as_str()).collect();
             let why = format!("remove one link of this cycle: {}", names.join(" -> "));
@@ -163,22 +173,6 @@ fn reads_any(key: &ObjectKey, statement: &RemoteStatement, documents: &Documents
         };
         documents.get(kind, &key.sibling(name)).is_some()
     })
-}
-
-/// The object as the operator would see it after `kubectl apply`.
-fn applied(mut manifest: RemoteStatement, live: Option<&RemoteStatement>) -> RemoteStatement {
-    let Some(live) = live else {
-        manifest.metadata.generation = Some(1);
-        manifest.metadata.creation_timestamp = Some(Time(jiff::Timestamp::now()));
-        return RemoteStatement { status: None, ..manifest };
-    };
-    let mut merged = live.clone();
-    merged.annotations_mut().extend(manifest.annotations().clone());
-    if merged.spec != manifest.spec {
-        merged.spec = manifest.spec;
-        merged.metadata.generation = live.metadata.generation.map(|generation| generation + 1);
-    }
-    merged
 }
 
 fn print(forecasts: &BTreeMap<ObjectKey, Forecast>, namespace: &str) -> Result<()> {

@@ -36,6 +36,7 @@ use jiff::Timestamp;
 pub(super) use self::place::{Obstacle, Wait, Work};
 use self::{edits::Edits, links::Links, node::Node, standing::Standing};
 pub use self::{
+    met::lacks_output,
     node::Revision,
     place::{Outlook, Place},
     standing::result_stamp,

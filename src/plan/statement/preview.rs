@@ -6,8 +6,14 @@ use jiff::Timestamp;
 
 use super::{Memory, Planner, flow::Stop, gate};
 use crate::{
-    api::{Identity, ObjectKey, Reason, RemoteAccountSpec, RemoteStatement, State, Trigger},
-    plan::{AccountView, Content, Crd, Inputs, Namespace, Now, OutputState, Seat, Uptime, World},
+    api::{
+        Identity, ObjectKey, Reason, RemoteAccount, RemoteAccountSpec, RemoteStatement, State,
+        Trigger,
+    },
+    plan::{
+        AccountView, Content, Crd, Inputs, Namespace, Now, OutputState, Seat, Uptime, World,
+        account::spec::address, applied,
+    },
 };
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,24 +28,13 @@ pub struct Preview {
 pub fn preview(
     statement: &RemoteStatement,
     inputs: &Inputs,
-    account: Option<&RemoteAccountSpec>,
+    account: Option<&RemoteAccount>,
     now: Timestamp,
 ) -> Preview {
     let key = ObjectKey::of(statement);
     let content = Content::compile(&key, &statement.spec, inputs);
     let account_key = statement.spec.account_ref.key(&key.namespace);
-    let last_run = statement.status.as_ref().and_then(|status| status.run.as_ref());
-    let target = last_run.map(|run| run.target.clone()).unwrap_or_default();
-    let view = account.map(|spec| AccountView {
-        spec: RemoteAccountSpec { ledger: None, ..spec.clone() },
-        url: Some(target.url),
-        identity: Some(Identity {
-            account: target.account,
-            user: target.user,
-            ..Identity::default()
-        }),
-        state: Some(Reason::Authenticated.because("")),
-    });
+    let view = account.map(|account| as_if_ready(account, statement));
     let world = World {
         now: Now { wall: now, uptime: Uptime::START },
         nonce: "",
@@ -60,10 +55,36 @@ pub fn preview(
     foreseen.unwrap_or_else(|stop| Preview { trigger: None, state: stop.state })
 }
 
+/// An account that has not signed in yet is the one that the statement knows, if the address is.
+fn as_if_ready(account: &RemoteAccount, statement: &RemoteStatement) -> AccountView {
+    let url = address(&account.spec).map(|it| it.origin().to_owned()).unwrap_or_default();
+    let reported = account.status.as_ref().and_then(|status| status.identity.clone());
+    let known = statement
+        .status
+        .iter()
+        .flat_map(|status| status.run.iter().map(|run| &run.target).chain(applied::target(status)));
+    let remembered = known.filter(|target| target.url == url).map(|target| Identity {
+        account: target.account.clone(),
+        user: target.user.clone(),
+        ..Identity::default()
+    });
+    AccountView {
+        spec: RemoteAccountSpec { ledger: None, ..account.spec.clone() },
+        identity: Some(reported.into_iter().chain(remembered).next().unwrap_or_default()),
+        url: Some(url),
+        state: Some(Reason::Authenticated.because("")),
+    }
+}
+
 impl Planner<'_> {
     pub(super) fn foresee_run(&mut self, trigger: Trigger, content: &Content) -> Preview {
         if self.draft.facts.spec.suspend {
-            return Preview { trigger: None, state: Stop::suspended().state };
+            // Its slots pass by, and anything else waits for it to be resumed.
+            let idle = match trigger {
+                Trigger::Schedule => self.settled_state(content),
+                _ => Err(Stop::suspended()),
+            };
+            return Preview { trigger: None, state: idle.unwrap_or_else(|stop| stop.state) };
         }
         let state = match gate::admit(&mut self.draft, content) {
             Ok(_) => Reason::Running.because("It would run."),

@@ -143,3 +143,37 @@ async fn what_is_invalid_only_beside_the_cluster_fails_too() {
         diff.assert_fails_with(complaint);
     }
 }
+
+async fn diff_of(t: &Fixture, objects: &[Value]) -> String {
+    Ran::fed(&mut t.plugin_command(&["diff", "-f", "-"]), &documents(objects)).await.success()
+}
+
+#[tokio::test]
+async fn statements_outside_the_files_hold_them_back_and_are_let_go_by_them() {
+    let t = Fixture::ready().await;
+    let after = |name: &str| json!({"sql": "SELECT 1", "dependsOn": [{"name": name}]});
+    t.settle("broken", json!({"sql": "SELECT 1/0"}), "SqlError").await;
+    t.settle("waiting", after("broken"), "DependencyNotReady").await;
+
+    let added = [statement("below", after("waiting")), statement("orphan", after("nowhere"))];
+    let diff = diff_of(&t, &added).await;
+    let waits = "no run DependencyNotReady: It would wait for";
+    assert_eq!(line_of(&diff, "below"), format!("below {waits} broken, whose reason is SqlError."));
+    assert!(line_of(&diff, "orphan").contains(&format!("{waits} nowhere")), "{diff}");
+
+    let diff = diff_of(&t, &[statement("broken", json!({"sql": "SELECT 1"}))]).await;
+    assert_eq!(line_of(&diff, "waiting"), "waiting would run new, after broken");
+}
+
+#[tokio::test]
+async fn an_apply_ends_a_suspension_only_if_an_apply_began_it() {
+    let t = Fixture::ready().await;
+    t.run("by-hand", "SELECT 1").await;
+    t.plugin(&["suspend", "by-hand"]).await;
+    t.settle("in-git", json!({"sql": "SELECT 1", "suspend": true}), "Suspended").await;
+
+    let edits = ["by-hand", "in-git"].map(|name| statement(name, json!({"sql": "SELECT 2"})));
+    let diff = diff_of(&t, &edits).await;
+    assert!(line_of(&diff, "by-hand").contains("no run Suspended"), "{diff}");
+    assert!(line_of(&diff, "in-git").contains("would run"), "{diff}");
+}

@@ -3,6 +3,7 @@
 mod annotations;
 mod connecting;
 mod diff;
+mod diff_generated;
 mod doctor;
 mod invocation;
 mod query;
