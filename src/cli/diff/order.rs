@@ -141,8 +141,8 @@ fn stirred(
 fn links(statements: &Statements) -> (Links, Links) {
     let (mut above, mut below) = (Links::new(), Links::new());
     for (key, statement) in statements {
-        let names = plan::dependencies(&statement.spec).into_iter();
-        let named: Vec<_> = names.map(|name| key.sibling(name)).collect();
+        let needs = plan::dependencies(&statement.spec).into_iter();
+        let named: Vec<_> = needs.map(|name| key.sibling(name)).collect();
         for other in &named {
             above.entry(other.clone()).or_default();
             below.entry(other.clone()).or_default().push(key.clone());

@@ -54,7 +54,7 @@ async fn every_manifest_on_a_page_is_valid() {
             let text = if block.text.contains("apiVersion: remotesql") {
                 wholes += 1;
                 block.text.clone()
-            } else if let Some(whole) = made_whole(&block.text.objects()[0]) {
+            } else if let Some(whole) = block.text.objects().first().and_then(made_whole) {
                 parts += 1;
                 whole.to_string()
             } else {
