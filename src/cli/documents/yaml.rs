@@ -36,6 +36,10 @@ pub fn parse(text: &str, first_line: usize, budget: &mut Budget) -> Result<Optio
         let why = "kubectl allows nothing but a comment after `---`; start a new line";
         return Err((first_line + index, why.to_owned()));
     }
+    if text.contains("\r---\r") {
+        let why = "its lines end in a bare CR, so kubectl sees one document; save it with LF";
+        return Err((first_line, why.to_owned()));
+    }
     // Files that were joined together have a byte-order mark in the middle.
     let text = text.trim_matches('\u{feff}');
     // kubectl ends every line, the last one too.
