@@ -52,6 +52,12 @@ fn lines_count_from_the_start_of_the_file() {
 }
 
 #[test]
+fn documents_whose_lines_end_in_a_bare_cr_are_refused_for_that() {
+    assert!(read("a: 1\r---\rb: 2\r").1.contains("bare CR"));
+    assert_eq!(value("a: 1\rb: 2\r"), json!({"a": 1, "b": 2}));
+}
+
+#[test]
 fn a_broken_document_hides_no_other() {
     let (nodes, findings) = read("a: 1\n---\nb: [\n---\nc: [!x, y]\n---\nd: 1");
     assert_eq!(nodes.len(), 2);
