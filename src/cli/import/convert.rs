@@ -12,6 +12,7 @@ use super::{
     report::Report,
     runnable,
     template::{Templates, placeholders},
+    watchdog,
 };
 use crate::{
     api::{MAX_SQL_BYTES, Variable},
@@ -59,12 +60,18 @@ struct Options {
 
 impl Conversion {
     pub fn new(tool: Tool, args: &Args, found: &[Found]) -> Result<Self> {
-        let mut report = Report::default();
-        let project = Project::read(tool, args, found, &mut report)?;
-        let scripts = folder::scripts(&project, &mut report)?;
-        let templates = Templates::new(&project, args.templates);
-        let items = scripts.into_iter().map(|script| Item::new(script, &project, &templates));
-        Ok(Self { items: items.collect(), project, report })
+        watchdog::watch(|turn_to| {
+            let mut report = Report::default();
+            let project = Project::read(tool, args, found, &mut report)?;
+            turn_to("");
+            let scripts = folder::scripts(&project, &mut report)?;
+            let templates = Templates::new(&project, args.templates);
+            let items = scripts.into_iter().map(|script| {
+                turn_to(&script.title);
+                Item::new(script, &project, &templates)
+            });
+            Ok(Self { items: items.collect(), project, report })
+        })
     }
 }
 

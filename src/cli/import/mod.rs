@@ -18,6 +18,7 @@ mod runnable;
 mod secrets;
 mod template;
 mod version;
+mod watchdog;
 
 use std::{fmt, path::PathBuf};
 

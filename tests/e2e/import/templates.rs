@@ -119,6 +119,16 @@ async fn a_value_that_grows_without_end_is_refused_by_name() {
 }
 
 #[tokio::test]
+async fn one_step_without_end_is_given_up_by_name() {
+    let template = "{% macro f(a, b, n) %}{{ f([a, a], [b, b], n - 1) if n else a == b }}\
+                    {% endmacro %}SELECT {{ f(1, 1, 50) }}";
+
+    let imported = Project::new(&[("V1__a.sql", template)]).import(&SCHEMACHANGE).await;
+
+    imported.assert_fails_with("V1__a.sql takes too long to render");
+}
+
+#[tokio::test]
 async fn placeholders_are_filled_as_flyway_fills_them() {
     let sql = "-- ${A}\nSELECT '${b}', '${flyway:filename}' FROM ${flyway:database}.${flyway:defaultSchema}.t";
     let project = Project::new(&[("V1__a.sql", sql)]);

@@ -58,7 +58,11 @@ def schemachange(folder: Path) -> dict[str, object]:
         deploy(configure(import_module("structlog").getLogger()), session)
         return session.ran
 
-    return {"before": run("before"), "history": session.history[:], "after": run("after")}
+    return {
+        "before": run("before"),
+        "history": session.history[:],
+        "after": run("after"),
+    }
 
 
 def flyway(folder: Path) -> dict[str, object]:

@@ -1,19 +1,14 @@
 //! What keeps a template from taking the machine.
 //!
 //! Fuel stops nearly everything, and in the same place on every machine. But minijinja does not
-//! meter what it does within one value, so values are measured here, and a clock is the last resort.
+//! meter what it does within one value, so values are measured here.
 
-use std::{sync::mpsc, thread, time::Duration};
-
-use minijinja::{Environment, Error, ErrorKind, State, Value, tests::is_sameas, value::ValueKind};
+use minijinja::{Environment, Error, State, Value, tests::is_sameas, value::ValueKind};
 
 use super::filters::invalid;
 
 /// Instructions, or 64 bytes each. A loop that writes the largest statement needs about half.
 const FUEL: u64 = 2_000_000;
-const DEADLINE: Duration = Duration::from_secs(10);
-/// minijinja recurses over a chain of operators. Only the pages that are touched cost memory.
-const STACK_BYTES: usize = 256 << 20;
 const MAX_DEPTH: usize = 64;
 
 /// The filter through which a value goes into a namespace, where a loop could let it grow.
@@ -56,16 +51,4 @@ pub fn measure(
         }
     }
     Ok(())
-}
-
-/// A render that is given up runs on, until the import has said so and ends.
-pub fn in_time(
-    render: impl FnOnce() -> Result<String, Error> + Send + 'static,
-) -> Result<String, Error> {
-    let (sender, receiver) = mpsc::channel();
-    let worker = thread::Builder::new().stack_size(STACK_BYTES);
-    worker
-        .spawn(move || _ = sender.send(render()))
-        .map_err(|error| invalid(format!("no thread can be started for it: {error}")))?;
-    receiver.recv_timeout(DEADLINE).unwrap_or_else(|_| Err(ErrorKind::OutOfFuel.into()))
 }

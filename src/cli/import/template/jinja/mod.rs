@@ -33,7 +33,7 @@ const VIEWS: [View; 4] = [View::Marks, View::Empty, View::Awkward, View::Real];
 const UNSET: &str = "RemoteSqlUnset_";
 
 pub struct Jinja {
-    environment: Arc<Environment<'static>>,
+    environment: Environment<'static>,
     secrets: Arc<Secrets>,
     /// The variables, in each of the views.
     contexts: [Value; 4],
@@ -53,7 +53,7 @@ impl Jinja {
         let (root, modules) = (project.root.clone(), project.modules.clone());
         let home = project.home.clone();
         let names: Vec<_> = project.variables.entries().iter().map(|it| it.0.to_string()).collect();
-        Arc::make_mut(&mut jinja.environment).set_loader(move |name| {
+        jinja.environment.set_loader(move |name| {
             let blind = name.strip_prefix(BLIND);
             let text = load(blind.unwrap_or(name), &root, modules.as_deref(), &home)?;
             let hidden = if blind.is_some() { &names[..] } else { &[] };
@@ -95,7 +95,7 @@ impl Jinja {
             },
         );
         let contexts = VIEWS.map(|view| variables.to_value(&|text| secrets.show(text, view)));
-        Self { environment: Arc::new(environment), secrets: secrets.clone(), contexts, render }
+        Self { environment, secrets: secrets.clone(), contexts, render }
     }
 
     /// The text with marks for its secrets. Those may be printed, and nothing else.
@@ -121,9 +121,7 @@ impl Jinja {
         self.render.lock().view = VIEWS[view];
         let context = self.contexts[view].clone();
         // Jinja drops one line break at the end, which a manifest reads better with.
-        let (text, name) = (scopes::adapt(text) + "\n", name.to_owned());
-        let environment = self.environment.clone();
-        limits::in_time(move || environment.render_named_str(&name, &text, context))
+        self.environment.render_named_str(name, &(scopes::adapt(text) + "\n"), context)
     }
 }
 
