@@ -5,7 +5,10 @@ use remotesql::{
     snowflake::{Failure, Request, ledger::Entry},
 };
 
-use crate::script::{Kind, Script, Version};
+use crate::{
+    judge::Origin,
+    script::{Kind, Script, Version},
+};
 
 /// Which account a session signs in to, and as whom.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -130,6 +133,8 @@ pub struct Execution {
     pub outcome: Outcome,
     /// When its run was written into status. Sends may arrive in another order.
     pub claimed: u64,
+    pub origin: Origin,
+    pub began: u64,
     pub ends: u64,
     pub expired: bool,
     /// Someone has since undone its work.

@@ -12,6 +12,7 @@ use remotesql::{
 
 use crate::{
     account::{Execution, Login, Received},
+    cluster::Spot,
     judge::{Checked, Deed, Rule, Violation},
     manifest::CLAIMED,
     script::{History, Theme, Version, pick},
@@ -19,12 +20,15 @@ use crate::{
 };
 
 /// Who makes a call.
+#[derive(Clone)]
 pub struct Caller {
-    pub statement: usize,
+    pub spot: Spot,
     pub uid: String,
     pub login: Login,
     /// Counts the calls of that operator for that statement.
     pub call: u64,
+    /// When the operator decided on it.
+    pub at: u64,
 }
 
 impl Sim<'_> {
@@ -53,14 +57,14 @@ impl Sim<'_> {
                 }))
             }
             Call::EvaluateUnless { .. } => {
-                let holds = self.snowflake.is_done(caller.statement, now);
+                let holds = self.snowflake.is_done(caller.spot.index, now);
                 if holds {
-                    self.judge.note(caller.statement, Deed::UnlessHeld, now);
+                    self.judge.note(caller.spot.index, Deed::UnlessHeld, now);
                 }
                 Reply::EvaluateUnless(Ok(holds))
             }
             Call::AppendLedger(entry) => {
-                self.judge_secrecy(caller.statement, entry)?;
+                self.judge_secrecy(caller.spot.index, entry)?;
                 let ledger = &mut self.snowflake.ledger;
                 let same = |(at, it): &(u8, Entry)| {
                     (*at, &it.run_id, &it.event) == (url, &entry.run_id, &entry.event)
@@ -71,7 +75,7 @@ impl Sim<'_> {
                 Reply::AppendLedger(Ok(()))
             }
             Call::ReadLedger => {
-                let name = format!("s{}", caller.statement);
+                let name = format!("s{}", caller.spot.index);
                 let rows =
                     self.snowflake.ledger.iter().filter(|(at, it)| *at == url && it.name == name);
                 Reply::ReadLedger(Ok(rows
@@ -83,7 +87,7 @@ impl Sim<'_> {
 
     fn execute(&mut self, caller: &Caller, request: Received) -> Checked<Submitted> {
         self.tell(format_args!("EXECUTE {} as run {:.4}", request.sql, request.run_id));
-        let (statement, shape) = (caller.statement, &self.script.statements[caller.statement]);
+        let (statement, shape) = (caller.spot.index, &self.script.statements[caller.spot.index]);
         self.judge_execution(statement, caller.login, &request)?;
         let lag = match self.script.history {
             History::Lags(most) => self.rng.u64(..=most),
@@ -100,6 +104,8 @@ impl Sim<'_> {
             kind: shape.kind,
             outcome: Outcome::Succeeded,
             claimed: claim.at,
+            origin: claim.origin,
+            began: self.now,
             request,
             ends: self.now + takes,
             expired: false,
@@ -131,19 +137,16 @@ impl Sim<'_> {
     }
 
     fn publish(&mut self, caller: &Caller, wanted: &ResultRequest) {
-        let owner = self.cluster.entries[caller.statement]
-            .object
-            .as_ref()
-            .and_then(|it| it.metadata.uid.as_ref());
+        let owner = self.entry(caller.spot).object.as_ref().and_then(|it| it.metadata.uid.as_ref());
         // The garbage collector takes an output whose owner is gone.
         let Some(destination) = wanted.destination.as_ref().filter(|_| owner == Some(&caller.uid))
         else {
             return;
         };
-        let output = &mut self.cluster.outputs[caller.statement];
+        let output = &mut self.clusters[caller.spot.cluster].outputs[caller.spot.index];
         if !output.as_ref().is_some_and(|(_, mark)| destination.is_up_to_date(mark)) {
             *output = Some((caller.uid.clone(), destination.mark.clone()));
-            self.announce(caller.statement);
+            self.announce(caller.spot);
         }
     }
 

@@ -10,6 +10,7 @@
 mod account;
 mod calls;
 mod cluster;
+mod fleet;
 mod judge;
 mod manifest;
 mod operator;
@@ -75,8 +76,12 @@ fn a_seed_replays_exactly() {
 #[ignore = "for when many seeds fail: it goes on, and sorts them by kind"]
 fn survey() {
     let mut kinds = BTreeMap::<String, Vec<(usize, u64)>>::new();
+    let themes = std::env::var("THEMES").ok();
     for seed in seeds() {
         let script = Script::generate(seed);
+        if themes.as_ref().is_some_and(|it| !it.contains(&format!("{:?}", script.theme))) {
+            continue;
+        }
         if let Err(violation) = Sim::new(&script, false).run() {
             let text = violation.to_string();
             let words = text.split(' ').filter(|it| !it.contains(|c: char| c.is_ascii_digit()));

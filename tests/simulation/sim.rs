@@ -7,10 +7,11 @@ use jiff::Timestamp;
 
 use crate::{
     account::Snowflake,
-    cluster::Cluster,
+    cluster::{Cluster, Spot},
+    fleet::{Delivery, Git},
     judge::{Checked, Judge, Rule, Violation},
     operator::{Operator, Work},
-    script::{Event, Fault, Script},
+    script::{Change, Event, Fault, Script},
     tally::Tally,
 };
 
@@ -31,6 +32,11 @@ pub enum Task {
         work: Work,
     },
     Start(usize),
+    Deliver {
+        cluster: usize,
+        era: u32,
+        delivery: Delivery,
+    },
     /// People look at what waits for them.
     Attend,
 }
@@ -40,7 +46,10 @@ pub struct Sim<'a> {
     /// In milliseconds.
     pub now: u64,
     pub rng: Rng,
-    pub cluster: Cluster,
+    pub clusters: Vec<Cluster>,
+    /// Each cluster as it was at its last backup.
+    pub backups: Vec<Option<Cluster>>,
+    pub git: Git,
     pub snowflake: Snowflake,
     pub operators: Vec<Operator>,
     pub judge: Judge,
@@ -54,12 +63,19 @@ pub struct Sim<'a> {
 impl<'a> Sim<'a> {
     pub fn new(script: &'a Script, tell_story: bool) -> Self {
         let mut rng = Rng::with_seed(!script.seed);
+        let mut operators = Vec::new();
+        for (cluster, site) in script.sites.iter().enumerate() {
+            let operator = |_| Operator::new(cluster, site.skew + rng.i64(-2000..2000));
+            operators.extend((0..site.operators).map(operator));
+        }
         Self {
             script,
             now: 0,
-            cluster: Cluster::new(script),
+            clusters: script.sites.iter().map(|site| Cluster::new(script, site)).collect(),
+            backups: vec![None; script.sites.len()],
+            git: Git::new(script),
             snowflake: Snowflake::new(script),
-            operators: (0..script.operators).map(|_| Operator::new(rng.i64(-2000..2000))).collect(),
+            operators,
             judge: Judge::new(script),
             rng,
             last_activity: 0,
@@ -72,7 +88,11 @@ impl<'a> Sim<'a> {
 
     pub fn run(&mut self) -> Checked<Tally> {
         (0..self.operators.len()).for_each(|operator| self.after(0, Task::Start(operator)));
-        (0..self.script.statements.len()).for_each(|index| self.create(index));
+        if self.script.theme.has_git() {
+            self.push(&[]);
+        } else {
+            (0..self.script.statements.len()).for_each(|index| self.create(Spot::home(index)));
+        }
         for (at, event) in &self.script.events {
             self.after(*at, Task::Event(event.clone()));
         }
@@ -81,20 +101,46 @@ impl<'a> Sim<'a> {
         self.run_until(|_| calm_at)?;
 
         self.now = calm_at;
-        self.last_activity = calm_at;
         self.armed.clear();
-        self.judge_patience()?;
-        self.end_schedules_and_cycles();
-        self.run_until(|sim| (sim.last_activity + QUIET_FOR_MS).min(calm_at + SETTLE_WITHIN_MS))?;
-        // A deletion may be waiting in silence for its deadline.
-        if self.cluster.has_deletion_pending() {
-            self.run_until(|_| calm_at + SETTLE_WITHIN_MS)?;
+        if self.script.theme.has_git() {
+            self.bring_fleet_up_to_date();
+            self.settle()?;
+            self.judge_the_fleet()?;
+            self.cure_restored()?;
+        } else {
+            self.judge_patience()?;
+            self.end_schedules_and_cycles();
+            self.settle()?;
+            self.judge_the_end()?;
         }
-        if self.last_activity + QUIET_FOR_MS > calm_at + SETTLE_WITHIN_MS {
+        Ok(std::mem::take(&mut self.judge.tally))
+    }
+
+    fn settle(&mut self) -> Checked {
+        self.last_activity = self.now;
+        let limit = self.now + SETTLE_WITHIN_MS;
+        self.run_until(|sim| (sim.last_activity + QUIET_FOR_MS).min(limit))?;
+        // A deletion may be waiting in silence for its deadline.
+        if self.clusters.iter().any(Cluster::has_deletion_pending) {
+            self.run_until(|_| limit)?;
+        }
+        if self.last_activity + QUIET_FOR_MS > limit {
             return Err(Violation::new(Rule::Settles, "the operators never went quiet"));
         }
-        self.judge_the_end()?;
-        Ok(self.judge.tally.clone())
+        Ok(())
+    }
+
+    /// People do what `Restored` tells them to.
+    fn cure_restored(&mut self) -> Checked {
+        let stalled = self.restored_statements();
+        if stalled.is_empty() {
+            return Ok(());
+        }
+        self.tell(format_args!("run tokens for {stalled:?}"));
+        self.push(&stalled.iter().map(|it| (*it, Change::RunToken)).collect::<Vec<_>>());
+        self.settle()?;
+        self.judge_the_cure(&stalled)?;
+        self.judge_the_fleet()
     }
 
     fn run_until(&mut self, end: impl Fn(&Self) -> u64) -> Checked {
@@ -106,6 +152,7 @@ impl<'a> Sim<'a> {
                 Task::Event(event) => self.happen(event),
                 Task::Work { operator, life, work } => self.work(operator, life, work)?,
                 Task::Start(operator) => self.start(operator),
+                Task::Deliver { cluster, era, delivery } => self.deliver(cluster, era, delivery),
                 Task::Attend => self.attend(),
             }
             if self.scheduled > MAX_TASKS {

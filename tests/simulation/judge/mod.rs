@@ -10,6 +10,7 @@ macro_rules! require {
     };
 }
 
+mod fleet;
 mod model;
 mod order;
 mod protocol;
@@ -18,7 +19,8 @@ mod settled;
 
 use std::{fmt, sync::LazyLock};
 
-pub use model::{Deed, Judge};
+pub use fleet::Life;
+pub use model::{Deed, Judge, Origin};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rule {

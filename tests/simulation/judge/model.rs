@@ -6,11 +6,12 @@ use std::{
 };
 
 use jiff::Timestamp;
-use remotesql::api::{Outcome, Run};
+use remotesql::api::{Outcome, Run, Trigger};
 
+use super::Life;
 use crate::{
     account::Execution,
-    cluster::run_of,
+    cluster::{Cluster, Spot, run_of},
     script::{Script, Version},
     sim::Sim,
     tally::Tally,
@@ -45,9 +46,10 @@ pub struct Judge {
     pub claims: BTreeMap<String, Claim>,
     /// The runs whose outcome a person gave.
     pub resolved: BTreeSet<String>,
+    pub has_lost_a_cluster: bool,
     pub(super) repointed: bool,
     /// Each nonce that was written, and by whom, until it is used.
-    pub(super) permits: BTreeMap<String, Process>,
+    pub(super) permits: BTreeMap<String, Option<Process>>,
     deeds: Vec<Vec<(u64, Deed)>>,
     /// From the first write of each commit to its last.
     commits: Vec<RangeInclusive<u64>>,
@@ -59,12 +61,24 @@ pub struct Claim {
     pub(super) statement: usize,
     pub(super) run: Run,
     pub(super) uid: String,
-    /// The latest slot that it answers.
-    pub(super) slot: Option<Timestamp>,
+    pub origin: Origin,
+    /// The object's past at the time.
+    pub(super) life: Life,
     /// What people wanted at the time. An input's edit may not have been seen yet.
     pub(super) wanted: Version,
     /// The outcome that status gave it, and when.
     pub(super) closed: Option<(Outcome, u64)>,
+}
+
+/// Where a run comes from.
+#[derive(Clone, Copy, Debug)]
+pub struct Origin {
+    pub cluster: usize,
+    pub commit: usize,
+    pub trigger: Trigger,
+    pub token: Option<u64>,
+    /// The latest slot that it answers.
+    pub slot: Option<Timestamp>,
 }
 
 impl Judge {
@@ -78,6 +92,11 @@ impl Judge {
 
     pub fn note_commit(&mut self, first_write: u64, last_write: u64) {
         self.commits.push(first_write..=last_write);
+    }
+
+    /// A write changed no object, so the operators see a pause, and may take it for the end.
+    pub fn note_gap_in_commit(&mut self, now: u64) {
+        self.commits.retain(|it| !it.contains(&now));
     }
 
     /// When one of these last happened.
@@ -107,9 +126,11 @@ impl Judge {
 
 impl Sim<'_> {
     /// A new object asks for a run, unless the ledger knows better.
-    pub fn note_creation(&mut self, index: usize) {
+    pub fn note_creation(&mut self, spot: Spot) {
+        let index = spot.index;
+        self.clusters[spot.cluster].lives[index] = Life::new(self.now);
         self.judge.note(index, Deed::Creation, self.now);
-        let is_first = self.cluster.entries[index].version == 0;
+        let is_first = self.entry(spot).version == 0;
         if is_first || !self.script.ledger || self.judge.repointed {
             self.judge.note(index, Deed::FreshStart, self.now);
         }
@@ -119,7 +140,7 @@ impl Sim<'_> {
     pub fn note_repointing(&mut self) {
         self.judge.repointed = true;
         for index in 0..self.script.statements.len() {
-            if self.cluster.object(index).and_then(run_of).is_none() {
+            if self.home().object(index).and_then(run_of).is_none() {
                 self.judge.note(index, Deed::FreshStart, self.now);
             }
         }
@@ -134,16 +155,26 @@ impl Sim<'_> {
         self.snowflake.work_of(index).filter(|it| counts(it)).max_by_key(|it| it.claimed)
     }
 
+    /// Whether a person has given the outcome of one of its runs.
+    pub(super) fn was_resolved(&self, index: usize) -> bool {
+        self.judge.claims_of(index).any(|it| self.judge.resolved.contains(&it.run.id))
+    }
+
+    /// One user's query history does not show another's runs.
+    pub(super) fn users_differ(&self) -> bool {
+        self.script.sites.iter().any(|it| it.user != self.script.sites[0].user)
+    }
+
     /// The statements that this one names.
     pub(super) fn links(&self, index: usize) -> impl Iterator<Item = usize> {
-        self.cluster.manifests[index].links(self.script, index)
+        self.home().manifests[index].links(self.script, index)
     }
 
     /// Those above it, through any number of links. What a missing one named is not known.
-    pub(super) fn above(&self, index: usize) -> BTreeSet<usize> {
+    pub(super) fn above(&self, cluster: &Cluster, index: usize) -> BTreeSet<usize> {
         let (mut found, mut next) = (BTreeSet::new(), vec![index]);
         while let Some(below) = next.pop() {
-            let existing = self.links(below).filter(|it| self.cluster.object(*it).is_some());
+            let existing = self.links(below).filter(|it| cluster.object(*it).is_some());
             next.extend(existing.filter(|it| *it != index && found.insert(*it)));
         }
         found

@@ -43,12 +43,12 @@ impl Sim<'_> {
         if thawed > 0 && thawed + WATCH_LAG_MS > asked.unwrap_or(arose) {
             return Ok(());
         }
-        let above = self.above(index);
+        let above = self.above(self.home(), index);
         let is_plain =
             self.links(index).next().is_none() && self.script.statements[index].store.is_none();
         require!(Order, is_plain || arose <= self.now, "s{index} starts in the middle of a commit");
         for &other in &above {
-            if self.cluster.living(other).is_none() {
+            if self.home().living(other).is_none() {
                 continue;
             }
             require!(
@@ -93,7 +93,7 @@ impl Sim<'_> {
         let claim = &self.judge.claims[last.run_id()];
         let is_known = claim.closed.is_some_and(|(_, at)| at + WATCH_LAG_MS < self.now);
         let said_so = !matches!(claim.closed, Some((Outcome::Succeeded, _))) && !last.succeeded();
-        let is_present = last.request.version == Some(self.cluster.manifests[index].version)
+        let is_present = last.request.version == Some(self.home().manifests[index].version)
             && !self.judge.happened(index, &[Deed::Edit, Deed::Rename], last.claimed..)
             && last.request.cell == self.present_cell(index);
         (said_so || self.failed_its_check(last))
@@ -103,7 +103,7 @@ impl Sim<'_> {
     }
 
     fn owes_edit(&self, index: usize, arose: u64) -> bool {
-        let (manifest, shape) = (&self.cluster.manifests[index], &self.script.statements[index]);
+        let (manifest, shape) = (&self.home().manifests[index], &self.script.statements[index]);
         let Some(at) = self.judge.last(index, &[Deed::Edit]) else { return false };
         let applied = self.latest(index, |it| it.succeeded() && it.ends <= self.now);
         at <= arose
@@ -118,7 +118,7 @@ impl Sim<'_> {
         let Some(at) = self.judge.last(index, &[Deed::Token]) else { return false };
         let answers = |it: &Execution| it.claimed >= at && it.ends <= self.now;
         // A token that is there before the operator's first write asks for nothing of its own.
-        let uid = self.cluster.object(index).and_then(|it| it.metadata.uid.as_ref());
+        let uid = self.home().object(index).and_then(|it| it.metadata.uid.as_ref());
         let had_run = self.judge.claims_of(index).any(|it| it.at < at && Some(&it.uid) == uid);
         at <= arose
             && had_run
@@ -129,9 +129,9 @@ impl Sim<'_> {
 
     fn owes_slot(&self, index: usize, slot: Timestamp) -> bool {
         let since = Self::time_of(slot).saturating_sub(SKEW_MS + WATCH_LAG_MS);
-        let manifest = &self.cluster.manifests[index];
+        let manifest = &self.home().manifests[index];
         let answers = |it: &Execution| {
-            self.judge.claims[it.run_id()].slot >= Some(slot) && it.ends <= self.now
+            self.judge.claims[it.run_id()].origin.slot >= Some(slot) && it.ends <= self.now
         };
         manifest.scheduled
             && !manifest.suspend
@@ -144,12 +144,12 @@ impl Sim<'_> {
 
     /// Whether it drifted no later than the one `below` it did, and is watched, and not put back.
     fn owes_repair(&self, index: usize, below: usize) -> bool {
-        let manifest = &self.cluster.manifests[index];
+        let manifest = &self.home().manifests[index];
         let drifts = [index, below].map(|it| self.judge.last(it, &[Deed::Drift]));
         let [Some(at), Some(at_below)] = drifts else { return false };
         let held_before = self.judge.last(index, &[Deed::UnlessHeld]).is_some_and(|held| {
             self.judge.claims_of(index).all(|it| it.at < held || it.at > at)
-                && self.cluster.object(index).and_then(run_of).is_some()
+                && self.home().object(index).and_then(run_of).is_some()
         });
         at <= at_below
             && !self.judge.happened(below, &[Deed::Drift], ..at)

@@ -4,16 +4,16 @@ use std::{fmt, time::Duration};
 
 use kube::ResourceExt;
 use remotesql::api::{
-    Outcome, Recovery, RemoteStatement, RemoteStatementStatus, Run, State, Trigger, keys,
+    Health, Outcome, Recovery, RemoteStatement, RemoteStatementStatus, Run, State, Trigger, keys,
 };
 
 use super::{
     Checked, Rule, Violation,
-    model::{Claim, Process},
+    model::{Claim, Origin, Process},
 };
 use crate::{
     account::Login,
-    cluster::run_of,
+    cluster::{Spot, run_of},
     manifest::WORK,
     script::{History, STARTING_DEADLINE, Store},
     sim::Sim,
@@ -23,15 +23,16 @@ impl Sim<'_> {
     pub fn judge_write(
         &mut self,
         writer: Process,
-        index: usize,
+        spot: Spot,
         status: &RemoteStatementStatus,
     ) -> Checked {
-        let before = self.cluster.entries[index].object.clone().unwrap();
+        let index = spot.index;
+        let before = self.entry(spot).object.clone().unwrap();
         let state = well_formed(&before, status)?;
         self.judge_secrecy(index, status)?;
         let run = status.run.as_ref();
         self.tell(format_args!(
-            "op{} writes s{index}: {} {:?} {:.70}",
+            "op{} writes {spot}: {} {:?} {:.70}",
             writer.0,
             state.reason,
             run.map(|it| (
@@ -43,9 +44,14 @@ impl Sim<'_> {
             state.message
         ));
         self.judge.tally.count(state.reason.as_str());
+        if state.reason.health() == Health::Ready && !before.spec.suspend {
+            self.clusters[spot.cluster].lives[index].ready.get_or_insert(self.now);
+        }
         let Some(run) = run else { return Ok(()) };
-        if !self.judge.claims.contains_key(&run.id) {
-            self.judge_claim(index, &before, status, run)?;
+        // After a restore of etcd, a new run may have the id of an old one.
+        let is_new = |known: &Claim| run.is_under_way() && run.started_at > known.run.started_at;
+        if self.judge.claims.get(&run.id).is_none_or(is_new) {
+            self.judge_claim(spot, &before, status, run)?;
         }
         let (judge, earlier) = (&mut self.judge, run_of(&before).filter(|it| it.id == run.id));
         let claim = judge.claims.get_mut(&run.id).unwrap();
@@ -53,10 +59,10 @@ impl Sim<'_> {
             claim.closed = run.outcome.map(|outcome| (outcome, self.now));
         }
         if let Some(send) = &run.send
-            && earlier.is_none_or(|it| it.send != run.send)
+            && !judge.permits.contains_key(&send.nonce)
         {
             require!(Protocol, send.count <= 3, "run {} was permitted a fourth send", run.id);
-            judge.permits.insert(send.nonce.clone(), writer);
+            judge.permits.insert(send.nonce.clone(), Some(writer));
             claim.permitted_at = self.now;
             judge.tally.count(if send.count > 1 { "resends" } else { "first sends" });
         }
@@ -64,7 +70,8 @@ impl Sim<'_> {
         require!(Protocol, kept, "run {} lost its handle", run.id);
         let could_know = self.script.statements[index].recovery == Recovery::Verify
             && self.script.history != History::Off
-            && !judge.repointed;
+            && !self.judge.repointed
+            && !self.users_differ();
         let gave_up = before.metadata.deletion_timestamp.is_some() || status.restored;
         let needless = run.ended(Outcome::Unknown) && could_know && !gave_up;
         require!(Protocol, !needless, "run {} needs a person for no reason", run.id);
@@ -81,11 +88,12 @@ impl Sim<'_> {
 
     fn judge_claim(
         &mut self,
-        index: usize,
+        spot: Spot,
         before: &RemoteStatement,
         status: &RemoteStatementStatus,
         run: &Run,
     ) -> Checked {
+        let (cluster, index) = (&self.clusters[spot.cluster], spot.index);
         let last = run_of(before);
         let number = last.map_or(0, |it| it.number) + 1;
         require!(Protocol, run.number == number, "run {} has the wrong number", run.id);
@@ -98,7 +106,7 @@ impl Sim<'_> {
             (run.trigger == Trigger::Delete) == deleting,
             "the wrong SQL was claimed"
         );
-        let going = self.cluster.terminating[index];
+        let going = cluster.terminating[index];
         require!(Protocol, !going, "a run began in a namespace that is going");
         // The write may have stalled, so this goes by the operator's own clock.
         let late = status
@@ -114,8 +122,15 @@ impl Sim<'_> {
             statement: index,
             run: run.clone(),
             uid: before.uid().unwrap(),
-            slot: status.last_schedule_time,
-            wanted: self.cluster.manifests[index].version,
+            origin: Origin {
+                cluster: spot.cluster,
+                commit: cluster.lives[index].commit,
+                trigger: run.trigger,
+                token: cluster.manifests[index].token,
+                slot: status.last_schedule_time,
+            },
+            life: cluster.lives[index].clone(),
+            wanted: cluster.manifests[index].version,
             closed: None,
         };
         self.judge.claims.insert(run.id.clone(), claim);
@@ -125,7 +140,7 @@ impl Sim<'_> {
     /// No send without a write of its own.
     pub fn judge_send(&mut self, sender: Process, statement: &RemoteStatement) -> Checked {
         let nonce = run_of(statement).and_then(|run| Some(&run.send.as_ref()?.nonce));
-        let writer = nonce.and_then(|nonce| self.judge.permits.remove(nonce));
+        let writer = nonce.and_then(|nonce| self.judge.permits.get_mut(nonce)?.take());
         require!(
             Protocol,
             writer == Some(sender),
@@ -145,7 +160,8 @@ impl Sim<'_> {
     pub(super) fn judge_outcomes(&self) -> Checked {
         for (id, claim) in &self.judge.claims {
             let Some((outcome, _)) = claim.closed else { continue };
-            let executed = self.snowflake.journal.iter().any(|it| it.run_id() == id);
+            let executed =
+                self.snowflake.journal.iter().any(|it| it.run_id() == id && it.claimed == claim.at);
             let truthful = match outcome {
                 Outcome::NotSent => !executed,
                 Outcome::Succeeded => self.snowflake.has_succeeded(id),

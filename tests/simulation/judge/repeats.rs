@@ -19,14 +19,16 @@ impl Sim<'_> {
         let target = &claim.run.target;
         let at_home = target.url == login.url() && target.user == login.identity().user;
         require!(Protocol, at_home, "run {id} went to another account");
-        if self.snowflake.journal.iter().any(|it| it.run_id() == id) {
+        if self.snowflake.journal.iter().any(|it| it.run_id() == id && it.claimed == claim.at) {
             let allowed = self.script.statements[index].recovery == Recovery::Resend;
             require!(Protocol, allowed, "run {id} was executed twice");
             Ok(())
+        } else if self.script.theme.has_git() {
+            self.judge_shared_run(claim, request)
         } else if request.is_cleanup() {
             self.judge_cleanup(claim, request)
         } else {
-            self.judge_reason(claim, request)
+            self.judge_reason(claim, login, request)
         }
     }
 
@@ -42,7 +44,7 @@ impl Sim<'_> {
         Ok(())
     }
 
-    fn judge_reason(&self, claim: &Claim, request: &Received) -> Checked {
+    fn judge_reason(&self, claim: &Claim, login: Login, request: &Received) -> Checked {
         let (index, id, sql) = (claim.statement, &request.run_id, &request.sql);
         let Some(last) = self.latest(index, |it| it.claimed < claim.at) else { return Ok(()) };
         if self.is_asked_to_repeat(claim, last) {
@@ -58,7 +60,12 @@ impl Sim<'_> {
             failed_cleanly && request.is_like(&last.request) && since_last(&[Deed::Role]);
 
         let applied = self.latest(index, |it| it.claimed < claim.at && it.succeeded());
-        if let Some(applied) = applied.filter(|it| request.is_like(&it.request)) {
+        let moved = |it: &Execution| it.login.url != login.url && since_last(&[Deed::Rename]);
+        if applied.is_some_and(moved) || moved(last) {
+            return Ok(());
+        }
+        let stands = |it: &&Execution| request.is_like(&it.request) && !self.is_dropped(it);
+        if let Some(applied) = applied.filter(stands) {
             // Other content may have counted as applied meanwhile, which makes this a change.
             let replaced = self.judge.happened(index, &[Deed::Adoption], ..)
                 || self.judge.happened(
@@ -87,7 +94,8 @@ impl Sim<'_> {
 
         let drifted =
             shape.unless && self.judge.happened(index, &[Deed::Drift], since_last.clone());
-        let has_new_slot = claim.slot > earlier().filter_map(|it| claim_of(it).slot).max();
+        let has_new_slot =
+            claim.origin.slot > earlier().filter_map(|it| claim_of(it).origin.slot).max();
         let cleaned_up = self.snowflake.journal.iter().any(|it| {
             it.statement == index && it.request.is_cleanup() && since_last.contains(&it.claimed)
         });
@@ -96,10 +104,9 @@ impl Sim<'_> {
         let mut retries: Vec<_> =
             earlier().filter(|it| Some(it.claimed) > first_try).map(Execution::run_id).collect();
         retries.dedup();
-        let was_resolved =
-            self.judge.claims_of(index).any(|it| self.judge.resolved.contains(&it.run.id));
         let is_retry = claim.run.trigger == Trigger::Retry
-            && (was_resolved || !last.succeeded() && retries.len() < shape.retries as usize);
+            && (self.was_resolved(index)
+                || !last.succeeded() && retries.len() < shape.retries as usize);
 
         self.judge.happened(index, &requests, since_last)
             || drifted

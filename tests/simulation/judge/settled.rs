@@ -6,6 +6,7 @@ use remotesql::api::{Health, Outcome, Reason, RemoteStatement, RunPolicy, State,
 use super::{Checked, Deed, Rule, Violation, protocol::well_formed};
 use crate::{
     account::Execution,
+    cluster::Cluster,
     script::{Kind, Store, Version},
     sim::Sim,
 };
@@ -14,10 +15,10 @@ impl Sim<'_> {
     pub fn judge_the_end(&self) -> Checked {
         self.judge_outcomes()?;
         for index in 0..self.script.statements.len() {
-            let Some(statement) = self.cluster.object(index) else { continue };
+            let Some(statement) = self.home().object(index) else { continue };
             require!(
                 Settles,
-                self.cluster.living(index).is_some(),
+                self.home().living(index).is_some(),
                 "the deletion of s{index} hangs"
             );
             let Some(status) = &statement.status else {
@@ -38,7 +39,7 @@ impl Sim<'_> {
     }
 
     fn judge_ready(&self, index: usize, statement: &RemoteStatement) -> Checked {
-        let (shape, manifest) = (&self.script.statements[index], &self.cluster.manifests[index]);
+        let (shape, manifest) = (&self.script.statements[index], &self.home().manifests[index]);
         let held = !statement.finalizers().is_empty();
         require!(Protocol, held == shape.on_delete, "the finalizer of s{index} is wrong");
         if manifest.suspend {
@@ -68,14 +69,14 @@ impl Sim<'_> {
         );
         let Some(live) = live else { return Ok(()) };
         require!(Ready, !self.failed_its_check(live), "s{index} is Ready, but its check failed");
-        let published = self.cluster.outputs[index].as_ref();
+        let published = self.home().outputs[index].as_ref();
         let is_published =
             published.is_some_and(|(_, mark)| self.judge.repointed || mark.contains(live.run_id()));
         require!(Ready, !shape.output || is_published, "s{index} is Ready without its output");
         Ok(())
     }
 
-    fn is_dropped(&self, work: &Execution) -> bool {
+    pub(super) fn is_dropped(&self, work: &Execution) -> bool {
         self.snowflake.journal.iter().any(|it| {
             it.request.is_cleanup()
                 && it.succeeded()
@@ -97,11 +98,10 @@ impl Sim<'_> {
 
     /// Whether what people and the account did explains this state.
     fn has_cause(&self, index: usize, reason: Reason) -> bool {
-        let (shape, manifest) = (&self.script.statements[index], &self.cluster.manifests[index]);
+        let (shape, manifest) = (&self.script.statements[index], &self.home().manifests[index]);
         let last = self.latest(index, |_| true);
         let applied = self.latest(index, Execution::succeeded);
-        let resolved =
-            self.judge.claims_of(index).any(|it| self.judge.resolved.contains(&it.run.id));
+        let resolved = self.was_resolved(index);
         let ended = |outcome| {
             let is_present = |it: &Execution| it.request.version == Some(manifest.version);
             let last = if self.judge.repointed { self.latest(index, is_present) } else { last };
@@ -127,7 +127,7 @@ impl Sim<'_> {
                 resolved || self.judge.repointed || applied.is_some_and(|it| it.expired)
             }
             Reason::InputUnavailable => shape.reads.is_some_and(|it| self.may_show_no_row(it)),
-            Reason::DependencyNotReady => self.is_held_back(index),
+            Reason::DependencyNotReady => self.is_held_back(self.home(), index),
             Reason::PartlyApplied => {
                 let since = applied.map(|it| it.claimed).filter(|_| !self.judge.repointed);
                 let partial = self.latest(index, Execution::is_partial);
@@ -141,31 +141,28 @@ impl Sim<'_> {
     fn may_show_no_row(&self, index: usize) -> bool {
         let applied = self.latest(index, Execution::succeeded);
         self.script.statements[index].store == Some(Store::Secret)
-            || self.cluster.manifests[index].version == Version::NoRows
+            || self.home().manifests[index].version == Version::NoRows
             || self.judge.happened(index, &[Deed::Adoption, Deed::UnlessHeld], ..)
             || self.judge.repointed
             || applied.is_some_and(|it| it.expired || self.judge.resolved.contains(it.run_id()))
     }
 
     /// Each state above is itself judged, so it is enough that one of them is a hindrance.
-    fn is_held_back(&self, index: usize) -> bool {
-        let reason = |it: usize| {
-            let status = self.cluster.object(it)?.status.as_ref()?;
-            Some(State::of(&status.conditions)?.reason)
-        };
+    pub(super) fn is_held_back(&self, cluster: &Cluster, index: usize) -> bool {
+        let reason = |it: usize| cluster.state(it).map(|it| it.reason);
         let is_unmet = |it: usize| {
             let shape = &self.script.statements[it];
-            let never_wrote = shape.output && self.cluster.outputs[it].is_none();
+            let never_wrote = shape.output && cluster.outputs[it].is_none();
             never_wrote || reason(it).is_none_or(|reason| reason.health() != Health::Ready)
         };
         let has_work = |it: usize| {
-            let manifest = &self.cluster.manifests[it];
+            let manifest = &cluster.manifests[it];
             let put_off =
                 manifest.suspend && self.judge.happened(it, &[Deed::Token, Deed::Drift], ..);
             put_off
                 || reason(it)
                     .is_some_and(|it| it.health() != Health::Ready && it != Reason::Modified)
         };
-        self.links(index).any(is_unmet) || self.above(index).into_iter().any(has_work)
+        self.links(index).any(is_unmet) || self.above(cluster, index).into_iter().any(has_work)
     }
 }

@@ -9,7 +9,7 @@ use super::Work;
 use crate::{
     judge::{Checked, Rule, Violation},
     manifest::{ACCOUNTS, NAMESPACE},
-    script::{RECOVERY_DELAY, Theme, one_in},
+    script::{Theme, one_in},
     sim::{Sim, millis},
 };
 
@@ -47,7 +47,7 @@ impl Sim<'_> {
                 }
                 Some(Action::RereadInputs) => {
                     known.inputs_are_live = true;
-                    self.see_input(id, index, &self.cluster.entries[index].clone());
+                    self.see_input(id, index, &self.entry(self.spot(id, index)).clone());
                 }
                 Some(Action::Call { call, .. }) => self.call(id, index, &statement, call)?,
                 Some(action) => self.write(id, index, action),
@@ -71,13 +71,14 @@ impl Sim<'_> {
         };
         let shape = &self.script.statements[index];
         let operator = &mut self.operators[id];
+        let cluster = &self.clusters[operator.cluster];
         let known = &mut operator.statements[index];
         let revision = operator.order.revision(&known.key);
         let names = ACCOUNTS.map(|name| ObjectKey::new(NAMESPACE, name));
         let world = World {
             now,
             nonce: &self.rng.u64(..).to_string(),
-            recovery_delay: RECOVERY_DELAY,
+            recovery_delay: self.script.sites[operator.cluster].recovery_delay,
             cluster_name: "",
             draining: operator.draining,
             accounts: &names.each_ref().map(|key| (key, &*operator.account)),
@@ -85,11 +86,11 @@ impl Sim<'_> {
             cleanup: cleanup.as_ref(),
             place: operator.order.place(&known.key, revision),
             namespace: Some(&Namespace {
-                terminating: self.cluster.terminating[index],
+                terminating: cluster.terminating[index],
                 ..Namespace::default()
             }),
             crd: Crd::Present,
-            output: &self.cluster.outputs[index]
+            output: &cluster.outputs[index]
                 .clone()
                 .map_or(OutputState::Absent, |(_, it)| OutputState::Written(it)),
             inputs_are_live: known.inputs_are_live

@@ -13,11 +13,14 @@ use crate::{
     calls::{Caller, refusal, silence},
     cluster::Entry,
     judge::Checked,
-    script::{Fault, RECOVERY_DELAY, SLOWEST_SEND_MS},
+    script::{Fault, SLOWEST_HISTORY_MS},
     sim::{Sim, Task, millis},
 };
 
-const ANY_EFFECT: [Fault; 3] = [Fault::CrashBefore, Fault::CrashAfter, Fault::Stall];
+const ANY_EFFECT: [Fault; 4] =
+    [Fault::CrashBefore, Fault::CrashAfter, Fault::Stall, Fault::ClusterLost];
+
+const LATEST_CALL_MS: u64 = 60_000;
 
 /// A write on its way to the API server.
 pub struct Write {
@@ -36,11 +39,13 @@ impl Sim<'_> {
         known.writing = true;
         let version = known.entry.version;
         let verdict = match &action {
-            Action::Write(status) => self.judge_order(id, index, status),
+            Action::Write(status) if !self.script.theme.has_git() => {
+                self.judge_order(id, index, status)
+            }
             _ => Ok(()),
         };
         let own = [Fault::WriteLost, Fault::WriteReplyLost, Fault::WriteLate];
-        let fault = self.fault(&[ANY_EFFECT, own].concat());
+        let fault = self.fault(&[&ANY_EFFECT[..], &own].concat());
         if fault == Some(Fault::WriteLate) {
             let patience = self.rng.u64(1..100);
             self.later(id, patience, Work::Committed { index, entry: None });
@@ -50,6 +55,10 @@ impl Sim<'_> {
         }
     }
 
+    fn recovery_delay(&self, id: usize) -> u64 {
+        millis(self.script.sites[self.operators[id].cluster].recovery_delay)
+    }
+
     /// How long an effect takes to leave the process, if it ever does.
     fn set_out(&mut self, id: usize, fault: Option<Fault>) -> Option<u64> {
         match fault {
@@ -57,7 +66,7 @@ impl Sim<'_> {
                 self.crash(id);
                 None
             }
-            Some(Fault::Stall) => Some(self.rng.u64(..2 * millis(RECOVERY_DELAY))),
+            Some(Fault::Stall) => Some(self.rng.u64(..2 * self.recovery_delay(id))),
             Some(Fault::WriteLate) => Some(self.rng.u64(1..300)),
             _ => Some(self.rng.u64(1..20)),
         }
@@ -66,24 +75,25 @@ impl Sim<'_> {
     /// Returns the object as the writer gets to see it afterwards, if it does.
     pub(super) fn commit(&mut self, id: usize, life: u32, write: Write) -> Checked<Option<Entry>> {
         let Write { index, fault, version, action, verdict } = write;
-        let is_current = self.cluster.entries[index].version == version;
+        let spot = self.spot(id, index);
+        let is_current = self.entry(spot).version == version;
         if is_current && fault != Some(Fault::WriteLost) {
             verdict?;
             self.last_activity = self.now;
             match action {
                 Action::Write(status) | Action::WriteWaitReason(status) => {
-                    self.judge_write((id, life), index, &status)?;
-                    self.update(index, |it| it.status = Some(*status));
+                    self.judge_write((id, life), spot, &status)?;
+                    self.update(spot, |it| it.status = Some(*status));
                     self.after(3_000, Task::Attend);
                 }
                 Action::AddFinalizer => {
-                    self.update(index, |it| it.finalizers_mut().push(keys::FINALIZER.into()));
+                    self.update(spot, |it| it.finalizers_mut().push(keys::FINALIZER.into()));
                 }
-                _ => self.update(index, |it| it.finalizers_mut().clear()),
+                _ => self.update(spot, |it| it.finalizers_mut().clear()),
             }
         }
         let unread = fault == Some(Fault::WriteReplyLost) && self.rng.bool();
-        Ok((!unread).then(|| self.cluster.entries[index].clone()))
+        Ok((!unread).then(|| self.entry(spot).clone()))
     }
 
     pub(super) fn call(
@@ -96,8 +106,13 @@ impl Sim<'_> {
         let operator = &mut self.operators[id];
         operator.statements[index].calls += 1;
         let (login, number) = (operator.login, operator.statements[index].calls);
-        let caller =
-            Caller { statement: index, uid: statement.uid().unwrap(), login, call: number };
+        let caller = Caller {
+            spot: self.spot(id, index),
+            uid: statement.uid().unwrap(),
+            login,
+            call: number,
+            at: self.now,
+        };
         let not_after = match &*call {
             Call::Send { not_after, .. } => Some(*not_after),
             _ => None,
@@ -107,7 +122,7 @@ impl Sim<'_> {
             self.last_activity = self.now;
             &[Fault::SendLost, Fault::SendReplyLost, Fault::SendRefused][..]
         } else {
-            &[Fault::CallLost, Fault::CallReplyLost]
+            &[Fault::CallLost, Fault::CallReplyLost, Fault::CallLate]
         };
         let fault = self.fault(&[&ANY_EFFECT[..], own].concat());
         let Some(delay) = self.set_out(id, fault) else { return Ok(()) };
@@ -120,9 +135,14 @@ impl Sim<'_> {
             self.later(id, delay, Work::Return { caller, reply: Box::new(refusal()) });
         } else if lost {
             self.later(id, delay + 5_000, Work::Return { caller, reply: Box::new(silence(&call)) });
+        } else if fault == Some(Fault::CallLate) {
+            let (reply, late) = (Box::new(silence(&call)), self.rng.u64(..LATEST_CALL_MS));
+            self.later(id, delay + 5_000, Work::Return { caller: caller.clone(), reply });
+            self.later(id, delay + late, Work::Arrive { caller, call, fault });
         } else {
+            let slowest = self.recovery_delay(id) * 2 / 3 - SLOWEST_HISTORY_MS - 1_000;
             let slow = not_after.is_some() && self.rng.u8(..8) == 0;
-            let travel = if slow { self.rng.u64(..SLOWEST_SEND_MS) } else { 0 };
+            let travel = if slow { self.rng.u64(..slowest) } else { 0 };
             self.later(id, delay + travel, Work::Arrive { caller, call, fault });
         }
         Ok(())

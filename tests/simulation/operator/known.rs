@@ -133,7 +133,7 @@ impl Sim<'_> {
         let operator = &self.operators[id];
         let known = &operator.statements[source];
         let is_live = operator.statements[reader].inputs_are_live;
-        let entry = if is_live { &self.cluster.entries[source] } else { &known.entry };
+        let entry = if is_live { self.entry(self.spot(id, source)) } else { &known.entry };
         match entry.object.as_ref().and_then(|it| it.status.as_ref()) {
             Some(status) if operator.order.readable(&known.key).is_some() => {
                 Input::from_cell(status, &cell(source))

@@ -4,7 +4,7 @@ mod driver;
 mod effects;
 mod known;
 
-use std::{rc::Rc, time::Duration};
+use std::{ops::Range, rc::Rc, time::Duration};
 
 use remotesql::{
     api::{Approval, Ledger, Reason, RemoteAccountSpec},
@@ -15,7 +15,7 @@ use self::{effects::Write, known::Known};
 use crate::{
     account::Login,
     calls::{Caller, silence},
-    cluster::Entry,
+    cluster::{Entry, Spot},
     judge::Checked,
     script::{Fault, pick},
     sim::{Sim, Task},
@@ -23,6 +23,7 @@ use crate::{
 
 #[derive(Default)]
 pub struct Operator {
+    pub cluster: usize,
     pub life: u32,
     pub draining: bool,
     pub frozen_until: u64,
@@ -68,14 +69,28 @@ pub enum Work {
 }
 
 impl Operator {
-    pub fn new(skew: i64) -> Self {
-        Self { skew, ..Self::default() }
+    pub fn new(cluster: usize, skew: i64) -> Self {
+        Self { cluster, skew, ..Self::default() }
     }
 }
 
 impl Sim<'_> {
+    pub fn operators_of(&self, cluster: usize) -> Range<usize> {
+        let first = self.operators.partition_point(|it| it.cluster < cluster);
+        first..first + self.script.sites[cluster].operators
+    }
+
+    /// The statement with this index in the operator's cluster.
+    pub fn spot(&self, id: usize, index: usize) -> Spot {
+        Spot { cluster: self.operators[id].cluster, index }
+    }
+
     pub fn start(&mut self, id: usize) {
-        let entries = self.cluster.entries.clone();
+        let cluster = &self.clusters[self.operators[id].cluster];
+        if !cluster.following.is_alive || self.operators[id].started.is_some() {
+            return;
+        }
+        let entries = cluster.entries.clone();
         let operator = &mut self.operators[id];
         (operator.started, operator.draining) = (Some(self.now), false);
         operator.statements =
@@ -102,10 +117,10 @@ impl Sim<'_> {
     }
 
     /// Tells every operator's watches of a change, each in its own time.
-    pub fn announce(&mut self, index: usize) {
-        for id in 0..self.operators.len() {
-            let (delay, entry) = (self.watch_delay(id), self.cluster.entries[index].clone());
-            self.later(id, delay, Work::See { index, entry });
+    pub fn announce(&mut self, spot: Spot) {
+        for id in self.operators_of(spot.cluster) {
+            let (delay, entry) = (self.watch_delay(id), self.entry(spot).clone());
+            self.later(id, delay, Work::See { index: spot.index, entry });
         }
     }
 
@@ -132,7 +147,9 @@ impl Sim<'_> {
                 let answer = self.answer(&caller, &call)?;
                 let lost = matches!(fault, Some(Fault::SendReplyLost | Fault::CallReplyLost));
                 let reply = Box::new(if lost { silence(&call) } else { answer });
-                self.reply(id, life, fault, Work::Return { caller, reply });
+                if fault != Some(Fault::CallLate) {
+                    self.reply(id, life, fault, Work::Return { caller, reply });
+                }
             }
             _ if !alive => {}
             Work::Pass { index, timer } => {
@@ -155,11 +172,11 @@ impl Sim<'_> {
             }
             Work::Return { caller, reply } => {
                 let uptime = self.uptime(id);
-                let known = &mut self.operators[id].statements[caller.statement];
+                let known = &mut self.operators[id].statements[caller.spot.index];
                 let uid = known.entry.object.as_ref().and_then(|it| it.metadata.uid.as_ref());
                 if uid == Some(&caller.uid) && known.calls == caller.call {
                     known.memory.receive(*reply, uptime);
-                    self.pass(id, caller.statement)?;
+                    self.pass(id, caller.spot.index)?;
                 }
             }
             Work::Exit => self.crash(id),
@@ -168,8 +185,10 @@ impl Sim<'_> {
     }
 
     fn reply(&mut self, id: usize, life: u32, fault: Option<Fault>, work: Work) {
-        if fault == Some(Fault::CrashAfter) && self.operators[id].life == life {
-            self.crash(id);
+        match fault.filter(|_| self.operators[id].life == life) {
+            Some(Fault::CrashAfter) => self.crash(id),
+            Some(Fault::ClusterLost) => self.lose(self.operators[id].cluster),
+            _ => {}
         }
         let delay = self.rng.u64(1..20);
         self.after(delay, Task::Work { operator: id, life, work });
@@ -177,7 +196,7 @@ impl Sim<'_> {
 
     fn see_account(&mut self, id: usize, checked: bool) {
         if !checked {
-            self.operators[id].login = self.cluster.login;
+            self.operators[id].login = self.clusters[self.operators[id].cluster].login;
             let check = pick(&mut self.rng, &[10, 10, 10, 40_000]) * u64::from(self.now > 0);
             self.later(id, check, Work::SeeAccount { checked: true });
         }

@@ -4,17 +4,19 @@ use fastrand::Rng;
 use remotesql::api::{Recovery, RunPolicy};
 
 use super::{
-    Act, Event, Fault, History, Kind, SLOWEST_HISTORY_MS, Script, Shape, Store, Stored, Theme,
-    Version, one_in, pick,
+    Act, Event, Fault, History, Kind, SLOWEST_HISTORY_MS, Script, Shape, Site, Store, Stored,
+    Theme, Version, fleet, one_in, pick,
 };
 
 impl Script {
     pub fn generate(seed: u64) -> Self {
         let rng = &mut Rng::with_seed(seed);
         let theme = match rng.u8(..100) {
-            0..50 => Theme::Faults,
-            50..80 => Theme::Edits,
-            80..99 => Theme::Order,
+            0..30 => Theme::Faults,
+            30..48 => Theme::Edits,
+            48..62 => Theme::Order,
+            62..74 => Theme::InStep,
+            74..99 => Theme::Fleet,
             _ => Theme::Busy,
         };
         let history = match rng.u8(..10) {
@@ -30,20 +32,27 @@ impl Script {
                 shape.recovery = Recovery::Manual;
             }
         }
-        let operators = match theme {
-            Theme::Faults => rng.usize(2..=3),
-            Theme::Edits | Theme::Order => rng.usize(1..=2),
-            Theme::Busy => 1,
+        let sites = match theme {
+            Theme::Faults => vec![Site::alone(rng.usize(2..=3))],
+            Theme::Edits | Theme::Order => vec![Site::alone(rng.usize(1..=2))],
+            Theme::Busy => vec![Site::alone(1)],
+            Theme::InStep | Theme::Fleet => fleet::sites(rng, theme),
         };
+        let events = if theme.has_git() {
+            fleet::events(rng, theme, &statements, &sites)
+        } else {
+            events(rng, theme, &statements, sites[0].operators)
+        };
+        let is_plain = theme == Theme::Busy || theme.has_git();
         Self {
             seed,
             theme,
-            operators,
-            ledger: one_in(rng, 3),
-            approval: theme != Theme::Busy && one_in(rng, 8),
+            sites,
+            ledger: theme.has_git() || one_in(rng, 3),
+            approval: !is_plain && one_in(rng, 8),
             history,
-            cycle: theme != Theme::Busy && statements.len() > 1 && one_in(rng, 12),
-            events: events(rng, theme, &statements, operators),
+            cycle: !is_plain && statements.len() > 1 && one_in(rng, 12),
+            events,
             statements,
         }
     }
@@ -53,6 +62,7 @@ fn statements(rng: &mut Rng, theme: Theme) -> Vec<Shape> {
     let count = match theme {
         Theme::Faults | Theme::Edits => 1 + usize::from(one_in(rng, 3)),
         Theme::Order | Theme::Busy => rng.usize(2..=4),
+        Theme::InStep | Theme::Fleet => pick(rng, &[1, 1, 1, 2, 2, 3]),
     };
     // Links that share a slot, or drift together, are what order is about.
     let (shared_slots, standing) = (one_in(rng, 5), one_in(rng, 5));
@@ -62,6 +72,17 @@ fn statements(rng: &mut Rng, theme: Theme) -> Vec<Shape> {
         let mut shape = match theme {
             Theme::Faults | Theme::Edits => any_shape(rng, index),
             Theme::Order if one_in(rng, 4) => any_shape(rng, index),
+            Theme::InStep | Theme::Fleet => {
+                let shape = any_shape(rng, index);
+                Shape {
+                    scheduled: shape.policy == RunPolicy::OnChange
+                        && shared_slots
+                        && !one_in(rng, 3),
+                    on_delete: rng.bool(),
+                    on_broken_account: false,
+                    ..shape
+                }
+            }
             Theme::Order => Shape {
                 scheduled: shared_slots && !one_in(rng, 5),
                 unless: standing && !one_in(rng, 5),
@@ -123,8 +144,8 @@ fn events(
         // Faults come in bursts, armed just before something happens.
         let faults = match theme {
             Theme::Faults => rng.u8(..4),
-            Theme::Edits | Theme::Order => u8::from(one_in(rng, 4)),
             Theme::Busy => 0,
+            _ => u8::from(one_in(rng, 4)),
         };
         for _ in 0..faults {
             events.push((at, Event::Fault(fault(rng), rng.u8(..3))));
@@ -142,7 +163,7 @@ fn events(
             Theme::Faults => mishap(rng, index, operators),
             _ if one_in(rng, 5) => mishap(rng, index, operators),
             Theme::Order if !one_in(rng, 3) => commit(rng, statements),
-            Theme::Edits | Theme::Order => Event::Act(index, edit(rng)),
+            _ => Event::Act(index, edit(rng)),
         };
         let sequel = match event {
             Event::Act(_, Act::Delete | Act::Abandon | Act::DeleteNamespace) => Some(Act::Create),
@@ -184,7 +205,7 @@ fn mishap(rng: &mut Rng, index: usize, operators: usize) -> Event {
 
 fn edit(rng: &mut Rng) -> Act {
     match rng.u8(..20) {
-        0..8 => Act::Edit(pick(rng, &Version::ALL)),
+        0..8 => Act::Edit(pick(rng, &Version::ALL[..5])),
         8..12 => Act::Revert,
         12..14 => Act::RunToken,
         14 => Act::EditRole,
@@ -215,8 +236,8 @@ fn commit(rng: &mut Rng, statements: &[Shape]) -> Event {
     Event::Commit(writes, if drifts { 0 } else { pick(rng, &[0, 20, 200, 800]) })
 }
 
-fn fault(rng: &mut Rng) -> Fault {
-    match rng.u8(..15) {
+pub fn fault(rng: &mut Rng) -> Fault {
+    match rng.u8(..17) {
         0 => Fault::CrashBefore,
         1..3 => Fault::CrashAfter,
         3..5 => Fault::Stall,
@@ -227,6 +248,7 @@ fn fault(rng: &mut Rng) -> Fault {
         10..12 => Fault::SendReplyLost,
         12 => Fault::SendRefused,
         13 => Fault::CallLost,
+        14..16 => Fault::CallLate,
         _ => Fault::CallReplyLost,
     }
 }

@@ -1,5 +1,6 @@
 //! What a seed decides: the statements, the surroundings, and what happens when.
 
+mod fleet;
 mod generate;
 
 use std::{fmt, time::Duration};
@@ -7,17 +8,19 @@ use std::{fmt, time::Duration};
 use fastrand::Rng;
 use remotesql::api::{Recovery, RunPolicy};
 
+pub use self::fleet::{Backup, Change, Move, Site};
+
 pub const STARTING_DEADLINE: Duration = Duration::from_secs(20);
 pub const RECOVERY_DELAY: Duration = Duration::from_secs(30);
 /// The protocol trusts a send to arrive and show in the history within two thirds of the delay.
-pub const SLOWEST_SEND_MS: u64 = 5_000;
-const SLOWEST_HISTORY_MS: u64 = 14_000;
+pub const SLOWEST_HISTORY_MS: u64 = 14_000;
 
 #[derive(Clone, Debug)]
 pub struct Script {
     pub seed: u64,
     pub theme: Theme,
-    pub operators: usize,
+    /// One for each cluster.
+    pub sites: Vec<Site>,
     pub ledger: bool,
     pub approval: bool,
     pub history: History,
@@ -39,6 +42,17 @@ pub enum Theme {
     Order,
     /// Nothing goes wrong, but the first statement always has a run due.
     Busy,
+    /// Clusters that share a ledger, and that each commit reaches within two seconds.
+    InStep,
+    /// Clusters that share a ledger, and that lag, die, retire, and come back from backups.
+    Fleet,
+}
+
+impl Theme {
+    /// Whether people work through Git. Otherwise they edit the objects of one cluster.
+    pub fn has_git(self) -> bool {
+        matches!(self, Self::InStep | Self::Fleet)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,10 +99,20 @@ pub enum Version {
     Failing,
     /// It is refused before it begins.
     Typo,
+    Third,
+    Fourth,
 }
 
 impl Version {
-    pub const ALL: [Self; 5] = [Self::First, Self::Second, Self::NoRows, Self::Failing, Self::Typo];
+    pub const ALL: [Self; 7] = [
+        Self::First,
+        Self::Second,
+        Self::NoRows,
+        Self::Failing,
+        Self::Typo,
+        Self::Third,
+        Self::Fourth,
+    ];
 }
 
 /// The features that one statement uses.
@@ -141,6 +165,10 @@ pub enum Event {
     ExpireHandles,
     /// Every object is lost, and later applied again from Git.
     LoseCluster,
+    /// A commit to Git.
+    Push(Vec<(usize, Change)>),
+    /// Something befalls the cluster with this index.
+    Move(usize, Move),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -186,6 +214,10 @@ pub enum Fault {
     /// Any other call to the account.
     CallLost,
     CallReplyLost,
+    /// A call times out, and arrives all the same, much later.
+    CallLate,
+    /// The whole cluster goes, just after an effect.
+    ClusterLost,
 }
 
 impl Script {
@@ -205,11 +237,12 @@ impl Script {
 
 impl fmt::Display for Script {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { theme, operators, ledger, approval, history, cycle, .. } = self;
+        let Self { theme, ledger, approval, history, cycle, .. } = self;
         writeln!(
             f,
-            "{theme:?}: {operators} operators, ledger {ledger}, approval {approval}, history {history:?}, cycle {cycle}"
+            "{theme:?}: ledger {ledger}, approval {approval}, history {history:?}, cycle {cycle}"
         )?;
+        self.sites.iter().try_for_each(|site| writeln!(f, "{site:?}"))?;
         self.statements.iter().try_for_each(|shape| writeln!(f, "{shape:?}"))?;
         self.events.iter().try_for_each(|(at, event)| writeln!(f, "{at:>8} {event:?}"))
     }

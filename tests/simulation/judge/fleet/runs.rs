@@ -1,0 +1,135 @@
+//! Between them, the clusters do once what Git asks for, and in order.
+
+use remotesql::api::{Recovery, RunPolicy, Trigger};
+
+use crate::{
+    account::{Execution, Received},
+    judge::{Checked, Deed, model::Claim},
+    sim::Sim,
+};
+
+impl Sim<'_> {
+    pub(in crate::judge) fn judge_shared_run(&self, claim: &Claim, request: &Received) -> Checked {
+        let (index, id, sql) = (claim.statement, &request.run_id, &request.sql);
+        let may_overlap = self.script.statements[index].recovery == Recovery::Resend;
+        let is_running =
+            |it: &Execution| it.ends > self.now && !self.judge.resolved.contains(it.run_id());
+        let overlaps = !may_overlap && self.log(index).any(is_running);
+        require!(Repeats, !overlaps, "run {id} of s{index} starts beside another");
+        if request.is_cleanup() {
+            return self.judge_shared_cleanup(claim, request);
+        }
+        self.judge_shared_order(claim)?;
+        let Some(last) = self.log(index).next_back() else { return Ok(()) };
+        if last.request.is_cleanup() {
+            // Only an object that knew nothing of the statement's past starts it anew.
+            let life = &claim.life;
+            let is_old = life.is_restored || life.ready.is_some_and(|at| at < last.claimed);
+            let is_behind = claim.origin.commit < last.origin.commit;
+            let revives = last.succeeded() && is_old && is_behind && !self.has_new_token(claim);
+            require!(Repeats, !revives, "run {id} brings back {sql}, which was pruned");
+            return Ok(());
+        }
+        let is_replay = claim.origin.commit < last.origin.commit
+            && request.version != last.request.version
+            && !self.looks_new(claim, request);
+        require!(Repeats, !is_replay, "run {id} replays {sql} over a later commit");
+        let is_asked_for = self.is_asked_again(claim, last) || self.is_change(claim, request, last);
+        require!(Repeats, is_asked_for, "nobody asked for run {id} of {sql}");
+        Ok(())
+    }
+
+    /// The executions since the last that the claim's object agreed with, that one included.
+    fn since_position(&self, claim: &Claim) -> impl Iterator<Item = &Execution> {
+        let work = || self.snowflake.work_of(claim.statement);
+        let position = work().filter(|it| claim.life.agreed_with(it)).last();
+        let since = position.map_or(0, |it| it.began);
+        work().filter(move |it| it.began >= since)
+    }
+
+    /// No ledger can tell a new commit from an old one that every other cluster skipped.
+    fn looks_new(&self, claim: &Claim, request: &Received) -> bool {
+        self.has_new_token(claim)
+            || self.since_position(claim).all(|it| !it.request.is_like(request))
+            || claim.life.asked.iter().rev().skip(1).any(|(when, (version, token))| {
+                // Git went back and forth, so that an object that lagged seemed to be in step.
+                self.log(claim.statement).next_back().is_some_and(|last| {
+                    when.end >= last.claimed
+                        && (Some(*version), *token) == (last.request.version, last.origin.token)
+                })
+            })
+    }
+
+    fn has_new_token(&self, claim: &Claim) -> bool {
+        let token = claim.origin.token;
+        token.is_some() && self.log(claim.statement).all(|it| it.origin.token != token)
+    }
+
+    /// Whether anything since the `last` execution asks for a run even of the same SQL.
+    fn is_asked_again(&self, claim: &Claim, last: &Execution) -> bool {
+        let index = claim.statement;
+        let shape = &self.script.statements[index];
+        let has_new_slot = claim.run.trigger == Trigger::Schedule
+            && self.log(index).all(|it| it.origin.slot < claim.origin.slot);
+        let drifted = shape.unless && self.judge.happened(index, &[Deed::Drift], last.began..);
+        let retries = self.log(index).rev().take_while(|it| it.origin.trigger == Trigger::Retry);
+        let mut retries: Vec<_> = retries.map(Execution::run_id).collect();
+        retries.dedup();
+        let is_retry = claim.run.trigger == Trigger::Retry
+            && (self.was_resolved(index)
+                || !last.succeeded() && retries.len() < shape.retries as usize);
+        self.has_new_token(claim) || has_new_slot || drifted || is_retry
+    }
+
+    /// Whether the content is another than the account holds, or than failed last.
+    fn is_change(&self, claim: &Claim, request: &Received, last: &Execution) -> bool {
+        let index = claim.statement;
+        let held = self.log(index).rfind(|it| it.succeeded());
+        let is_held = held.is_some_and(|it| {
+            !it.request.is_cleanup()
+                && it.request.is_like(request)
+                && !self.judge.happened(index, &[Deed::UnlessHeld], it.began..)
+        });
+        let edited =
+            self.git.last_change(claim.origin.commit, index, |it| it.version) > last.origin.commit;
+        !is_held && (edited || !request.is_like(&last.request))
+    }
+
+    /// What the commits up to this run's own asked of the statements above has been done.
+    fn judge_shared_order(&self, claim: &Claim) -> Checked {
+        let (index, origin) = (claim.statement, &claim.origin);
+        let asked = match origin.trigger {
+            Trigger::Requested => self.git.last_change(origin.commit, index, |it| it.token),
+            Trigger::Changed | Trigger::Created
+                if self.script.statements[index].reads.is_none() =>
+            {
+                self.git.last_change(origin.commit, index, |it| it.version)
+            }
+            _ => 0,
+        };
+        for above in self.links(index) {
+            let shape = &self.script.statements[above];
+            if self.judge.happened(above, &[Deed::UnlessHeld], ..) || self.was_resolved(above) {
+                continue;
+            }
+            let done = || self.log(above).filter(|it| it.succeeded() && it.ends <= self.now);
+            require!(Order, done().next().is_some(), "s{index} starts before s{above} is done");
+            let wanted = self.git.manifest(asked, above).version;
+            let is_edited = shape.scheduled
+                || shape.policy == RunPolicy::Once
+                || (asked..=self.git.head()).any(|commit| {
+                    let version = self.git.manifest(commit, above).version;
+                    version != wanted && done().any(|it| it.request.version == Some(version))
+                })
+                || done().any(|it| it.request.version == Some(wanted));
+            require!(Order, is_edited, "s{index} starts ahead of the edit of s{above}");
+            let shares_slot = origin.trigger == Trigger::Schedule
+                && shape.scheduled
+                && self.clusters[origin.cluster].manifests[above].scheduled
+                && self.clusters[origin.cluster].lives[above].created <= claim.life.created;
+            let has_had_slot = done().any(|it| it.origin.slot >= origin.slot);
+            require!(Order, !shares_slot || has_had_slot, "s{index} has its slot before s{above}");
+        }
+        Ok(())
+    }
+}
