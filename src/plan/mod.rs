@@ -18,6 +18,7 @@
 pub mod account;
 mod action;
 mod applied;
+mod guard;
 mod order;
 pub mod result;
 pub mod spec;
@@ -30,6 +31,7 @@ mod world;
 
 pub use account::AccountView;
 pub use action::{Action, Call, LeftUndone, PollResult, Reply, Skipped, Step};
+pub use guard::Guard;
 pub use order::{Order, Outlook, Place, Revision, lacks_output, result_stamp};
 pub use result::{CollectedResult, Destination, ResultCollector, ResultRequest, is_true};
 pub use spec::{Content, Input, Inputs, Source, dependencies, sources};

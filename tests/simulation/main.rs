@@ -11,6 +11,8 @@ mod account;
 mod calls;
 mod cluster;
 mod fleet;
+#[cfg(feature = "take-out-guards")]
+mod guards;
 mod judge;
 mod manifest;
 mod operator;

@@ -34,6 +34,8 @@ enum Task {
         #[arg(long, default_value_t = 0)]
         from: u64,
     },
+    /// Take out each guard in turn, and show that the simulation then fails
+    Guards,
     /// Measure the release binary's speed and memory on a real API server
     #[command(disable_help_flag = true)]
     Bench {
@@ -73,6 +75,7 @@ fn main() -> Result<()> {
         Task::Chaos(chaos) => cargo::drive("chaos", chaos.release, own_args),
         Task::Test { args } => test(&args),
         Task::Simulate { seeds, from } => tasks::simulate::seeds(from, seeds),
+        Task::Guards => tasks::simulate::guards(),
         Task::Bench { args } => cargo::drive("bench", true, args),
         Task::Interop => tasks::outside::interop(),
         Task::Live => tasks::outside::live(),

@@ -1,4 +1,4 @@
-//! `cargo xtask simulate`: any number of the simulation's seeds.
+//! `cargo xtask simulate` and `cargo xtask guards`.
 
 use anyhow::Result;
 use xtask::process::run;
@@ -14,4 +14,10 @@ pub fn seeds(from: u64, count: u64) -> Result<()> {
         .args((count >= WORTH_OPTIMISING).then_some("--profile=optimized"))
         .args(["--", "--nocapture", "no_seed"])
         .env("SEEDS", format!("{from}..{}", from.saturating_add(count))))
+}
+
+pub fn guards() -> Result<()> {
+    run(cargo::command()
+        .args(["test", "--workspace", "--locked", "--test", "simulation"])
+        .args(["--features", "remotesql/take-out-guards", "--", "--nocapture", "guards::"]))
 }
