@@ -1,14 +1,20 @@
 //! Snowflake at its harshest: it recognises no repeated request, and its history lags.
 
+use fastrand::Rng;
 use remotesql::{
     api::{Identity, Outcome, RunError},
-    snowflake::{Failure, Request, ledger::Entry},
+    snowflake::{Failure, Request},
 };
 
 use crate::{
     judge::Origin,
+    ledger::Ledger,
     script::{Kind, Script, Version},
 };
+
+/// How many statements a script has, and which of them has its version.
+const PARTS: usize = 3;
+const VERSIONED: usize = 1;
 
 /// Which account a session signs in to, and as whom.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -34,8 +40,7 @@ impl Login {
 pub struct Snowflake {
     /// A handle is an index into this.
     pub journal: Vec<Execution>,
-    /// Each row with the account that holds it.
-    pub ledger: Vec<(u8, Entry)>,
+    pub ledger: Ledger,
     /// Whether each statement's next execution fails.
     pub sabotaged: Vec<bool>,
     /// Whether someone else has done each statement's work.
@@ -46,7 +51,7 @@ impl Snowflake {
     pub fn new(script: &Script) -> Self {
         Self {
             journal: Vec::new(),
-            ledger: Vec::new(),
+            ledger: Ledger::default(),
             sabotaged: vec![false; script.statements.len()],
             already_done: script.statements.iter().map(|it| it.already_done).collect(),
         }
@@ -74,16 +79,26 @@ impl Snowflake {
         self.journal.iter().any(|it| it.run_id() == run_id && it.succeeded())
     }
 
+    /// The end of a script finishes the version whose statement was committed last.
+    pub fn complete(&self, statement: usize, request: &mut Received) {
+        if request.first > VERSIONED {
+            let committed = self.work_of(statement).filter(|it| it.stops_at > VERSIONED);
+            request.version = committed.last().and_then(|it| it.request.version);
+        }
+    }
+
     /// Settles how the execution that has just begun will end.
-    pub fn decide_the_latest(&mut self, times_out: bool) {
+    pub fn decide_the_latest(&mut self, rng: &mut Rng) {
         let execution = self.journal.last_mut().unwrap();
         if execution.request.is_cleanup() {
             return;
         }
+        execution.stops_at = rng.usize(execution.request.first..PARTS);
         if matches!(execution.request.version, Some(Version::Failing | Version::Typo)) {
             execution.outcome = Outcome::Failed;
+            execution.stops_at = VERSIONED;
         } else if std::mem::take(&mut self.sabotaged[execution.statement]) {
-            execution.outcome = if times_out { Outcome::TimedOut } else { Outcome::Failed };
+            execution.outcome = if rng.u8(..3) == 0 { Outcome::TimedOut } else { Outcome::Failed };
         }
     }
 }
@@ -96,6 +111,8 @@ pub struct Received {
     pub version: Option<Version>,
     /// The value of the other statement's cell.
     pub cell: Option<u64>,
+    /// How many statements of a script it leaves out.
+    pub first: usize,
 }
 
 impl Received {
@@ -108,7 +125,9 @@ impl Received {
             sql = sql.replace('?', values.next().unwrap());
         }
         let number = sql.split(['(', ')']).nth(1).map(|it| it.parse::<usize>().unwrap());
+        let is_script = sql.ends_with("tail");
         Self {
+            first: if is_script { PARTS - sql.lines().count() } else { 0 },
             run_id: request.id.clone(),
             version: number.map(|it| Version::ALL[it]),
             cell: values.next().map(|value| value.parse().unwrap()),
@@ -136,6 +155,8 @@ pub struct Execution {
     pub origin: Origin,
     pub began: u64,
     pub ends: u64,
+    /// The statement at which a script stops, unless it succeeds.
+    pub stops_at: usize,
     pub expired: bool,
     /// Someone has since undone its work.
     pub undone: bool,
@@ -157,7 +178,7 @@ impl Execution {
         !self.succeeded() && self.kind != Kind::Insert && !self.is_refused()
     }
 
-    fn is_refused(&self) -> bool {
+    pub fn is_refused(&self) -> bool {
         self.request.version == Some(Version::Typo) && self.outcome == Outcome::Failed
     }
 
@@ -178,8 +199,8 @@ impl Execution {
             (Outcome::TimedOut, _) => ("000630", "57014", "Statement reached its timeout"),
             (Outcome::Cancelled, _) => ("000604", "57014", "SQL execution canceled"),
             _ if self.is_refused() => ("001003", "42000", "SQL compilation error: syntax error"),
-            (_, Kind::Script) => ("100132", "P0000", "Execution of multiple statements failed"),
-            (_, Kind::Insert | Kind::Call) => ("100051", "22012", "Division by zero"),
+            (_, Kind::Script) if self.request.first < PARTS - 1 => return self.failure_of_script(),
+            _ => ("100051", "22012", "Division by zero"),
         };
         let error = RunError {
             code: Some(code.into()),
@@ -187,5 +208,19 @@ impl Execution {
             message: format!("{text} in {}", self.request.sql),
         };
         Failure { outcome: self.outcome, error }
+    }
+
+    fn failure_of_script(&self) -> Failure {
+        let line = self.stops_at - self.request.first;
+        let text = self.request.sql.lines().nth(line).unwrap().trim_end_matches(';');
+        let excerpt = if text.len() > 30 { format!("{text:.30}...") } else { text.to_owned() };
+        let message = format!(
+            "JavaScript execution error: Uncaught Execution of multiple statements failed on \
+             statement \"{excerpt}\" (at line {}, position 0).\nDivision by zero in \
+             SYSTEM$MULTISTMT at 'noise'",
+            line + 1
+        );
+        let (code, sql_state) = (Some("100132".into()), Some("P0000".into()));
+        Failure { outcome: self.outcome, error: RunError { code, sql_state, message } }
     }
 }

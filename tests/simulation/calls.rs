@@ -6,7 +6,6 @@ use remotesql::{
     snowflake::{
         Fault, FaultKind, RowSink, Submitted, Summary,
         history::{Finding, Verdict},
-        ledger::Entry,
     },
 };
 
@@ -63,30 +62,26 @@ impl Sim<'_> {
                 }
                 Reply::EvaluateUnless(Ok(holds))
             }
-            Call::AppendLedger(entry) => {
-                self.judge_secrecy(caller.spot.index, entry)?;
-                let ledger = &mut self.snowflake.ledger;
-                let same = |(at, it): &(u8, Entry)| {
-                    (*at, &it.run_id, &it.event) == (url, &entry.run_id, &entry.event)
-                };
-                if !ledger.iter().any(same) {
-                    ledger.push((url, entry.clone()));
+            Call::AppendLedger { location, entries } => {
+                self.judge_secrecy(caller.spot.index, entries)?;
+                for entry in entries {
+                    self.tell(format_args!("  {} appends {}", caller.spot, entry.key));
+                    self.judge.tally.count("rows");
                 }
+                self.last_activity = now;
+                self.snowflake.ledger.append(url, location, entries, now);
                 Reply::AppendLedger(Ok(()))
             }
-            Call::ReadLedger => {
-                let name = format!("s{}", caller.spot.index);
-                let rows =
-                    self.snowflake.ledger.iter().filter(|(at, it)| *at == url && it.name == name);
-                Reply::ReadLedger(Ok(rows
-                    .max_by_key(|(_, it)| &it.position)
-                    .map(|(_, it)| it.state.clone())))
+            Call::ReadLedger { location, query } => {
+                let ledger = &self.snowflake.ledger;
+                Reply::ReadLedger(Ok(ledger.read((url, location), query, caller.at, &mut self.rng)))
             }
         })
     }
 
-    fn execute(&mut self, caller: &Caller, request: Received) -> Checked<Submitted> {
-        self.tell(format_args!("EXECUTE {} as run {:.4}", request.sql, request.run_id));
+    fn execute(&mut self, caller: &Caller, mut request: Received) -> Checked<Submitted> {
+        self.snowflake.complete(caller.spot.index, &mut request);
+        self.tell(format_args!("EXECUTE {:?} as run {:.4}", request.sql, request.run_id));
         let (statement, shape) = (caller.spot.index, &self.script.statements[caller.spot.index]);
         self.judge_execution(statement, caller.login, &request)?;
         let lag = match self.script.history {
@@ -108,12 +103,13 @@ impl Sim<'_> {
             began: self.now,
             request,
             ends: self.now + takes,
+            stops_at: 0,
             expired: false,
             undone: false,
             login: caller.login,
             shows_from: self.now + lag,
         });
-        self.snowflake.decide_the_latest(self.rng.bool());
+        self.snowflake.decide_the_latest(&mut self.rng);
         Ok(Submitted::Accepted { handle: (self.snowflake.journal.len() - 1).to_string() })
     }
 
@@ -196,8 +192,8 @@ pub fn silence(call: &Call) -> Reply {
         Call::Cancel { .. } => Reply::Cancel(Err(fault)),
         Call::SearchHistory { .. } => Reply::SearchHistory(Err(fault)),
         Call::EvaluateUnless { .. } => Reply::EvaluateUnless(Err(fault)),
-        Call::AppendLedger(_) => Reply::AppendLedger(Err(fault)),
-        Call::ReadLedger => Reply::ReadLedger(Err(fault)),
+        Call::AppendLedger { .. } => Reply::AppendLedger(Err(fault)),
+        Call::ReadLedger { .. } => Reply::ReadLedger(Err(fault)),
     }
 }
 

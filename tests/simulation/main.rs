@@ -14,6 +14,7 @@ mod fleet;
 #[cfg(feature = "take-out-guards")]
 mod guards;
 mod judge;
+mod ledger;
 mod manifest;
 mod operator;
 mod people;

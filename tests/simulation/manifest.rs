@@ -4,9 +4,9 @@ use std::{collections::BTreeMap, fmt::Display, sync::Mutex};
 
 use remotesql::{
     api::{
-        AccountRef, Binding, BindingType, CellRef, DurationText, Expect, KeyRef, ObjectKey,
-        OnDelete, Output, RemoteStatementSpec, Results, Retry, State, StatementRef, TextSource,
-        Unless, Value, ValueSource, Variable, VariableType, format_duration,
+        AccountRef, AfterFailure, Binding, BindingType, CellRef, DurationText, Expect, KeyRef,
+        ObjectKey, OnDelete, Output, RemoteStatementSpec, Results, Retry, State, StatementRef,
+        TextSource, Unless, Value, ValueSource, Variable, VariableType, format_duration,
     },
     plan::{Input, Source},
 };
@@ -74,6 +74,11 @@ impl Manifest {
             suspend: self.suspend,
             retry: Some(Retry { limit: shape.retries, interval: Some("5s".into()) }),
             recovery: shape.recovery,
+            after_failure: if shape.continues {
+                AfterFailure::Continue
+            } else {
+                AfterFailure::Restart
+            },
             on_delete: shape.on_delete.then(|| self.on_delete(shape)),
             results: Results::default(),
             ..self.text(index, shape)
@@ -154,7 +159,9 @@ pub fn cell(source: usize) -> CellRef {
 fn sql(index: usize, shape: &Shape, version: impl Display) -> String {
     match shape.kind {
         Kind::Insert => format!("INSERT INTO {WORK}{index} VALUES ({version})"),
-        Kind::Script => format!("INSERT INTO {WORK}{index} VALUES ({version}); DELETE FROM rest"),
+        Kind::Script => format!(
+            "DELETE FROM head;\nINSERT INTO {WORK}{index} VALUES ({version});\nDELETE FROM tail"
+        ),
         Kind::Call => format!("CALL {WORK}{index}({version})"),
     }
 }

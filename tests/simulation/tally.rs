@@ -28,7 +28,8 @@ impl Tally {
     pub fn assert_everything_was_tried(&self) {
         let expected = "crashes faults executions resends clean-ups Recovering OutcomeUnknown RequestRefused Adopted \
                         Retrying AlreadySatisfied Modified Scheduled AwaitingApproval DependencyNotReady Deleting \
-                        ExpectationFailed Queued DependencyCycle PartlyApplied InputUnavailable cells";
+                        ExpectationFailed Queued DependencyCycle PartlyApplied InputUnavailable cells \
+                        continued rows restores retirements Restored";
         let missing: Vec<_> = expected.split_whitespace().filter(|what| !self.has(what)).collect();
         assert!(missing.is_empty(), "no seed reached {missing:?}");
     }

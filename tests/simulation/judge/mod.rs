@@ -13,6 +13,7 @@ macro_rules! require {
 mod fleet;
 mod model;
 mod order;
+mod parts;
 mod protocol;
 mod repeats;
 mod settled;

@@ -50,6 +50,8 @@ pub struct Judge {
     pub(super) repointed: bool,
     /// Each nonce that was written, and by whom, until it is used.
     pub(super) permits: BTreeMap<String, Option<Process>>,
+    /// The id and start of each run seen. After a restore of etcd, ids come round again.
+    pub(super) seen: BTreeSet<(String, Timestamp)>,
     deeds: Vec<Vec<(u64, Deed)>>,
     /// From the first write of each commit to its last.
     commits: Vec<RangeInclusive<u64>>,

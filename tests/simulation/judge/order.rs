@@ -24,7 +24,7 @@ impl Sim<'_> {
         status: &RemoteStatementStatus,
     ) -> Checked {
         let Some(run) = &status.run else { return Ok(()) };
-        if self.judge.claims.contains_key(&run.id) || run.trigger == Trigger::Delete {
+        if !self.is_new_claim(run) || run.trigger == Trigger::Delete {
             return Ok(());
         }
         for link in self.links(index) {
@@ -122,6 +122,7 @@ impl Sim<'_> {
         let had_run = self.judge.claims_of(index).any(|it| it.at < at && Some(&it.uid) == uid);
         at <= arose
             && had_run
+            && !self.may_have_stalled(index)
             && self.latest(index, answers).is_none()
             && !self.was_given_up(index, at)
             && !self.is_excused(index, at)
@@ -161,6 +162,12 @@ impl Sim<'_> {
             && !self.snowflake.is_done(index, self.now)
             && self.latest(index, |it| it.claimed > at && it.ends <= self.now).is_none()
             && !self.is_excused(index, at)
+    }
+
+    /// A script that cannot go on by itself uses up a token that came too early.
+    pub(super) fn may_have_stalled(&self, index: usize) -> bool {
+        self.script.statements[index].continues
+            && (self.latest(index, Execution::is_partial).is_some() || self.was_resolved(index))
     }
 
     /// Whether a person has settled a run that was claimed since then.

@@ -48,14 +48,19 @@ impl Sim<'_> {
             self.clusters[spot.cluster].lives[index].ready.get_or_insert(self.now);
         }
         let Some(run) = run else { return Ok(()) };
-        // After a restore of etcd, a new run may have the id of an old one.
-        let is_new = |known: &Claim| run.is_under_way() && run.started_at > known.run.started_at;
-        if self.judge.claims.get(&run.id).is_none_or(is_new) {
+        if self.is_new_claim(run) {
             self.judge_claim(spot, &before, status, run)?;
+            self.judge.seen.insert((run.id.clone(), run.started_at));
+            self.note_claim(spot, &before, status, run);
+        } else if !self.judge.claims.contains_key(&run.id) {
+            // Its owner got no further than its row in the ledger.
+            self.note_claim(spot, &before, status, run);
         }
         let (judge, earlier) = (&mut self.judge, run_of(&before).filter(|it| it.id == run.id));
         let claim = judge.claims.get_mut(&run.id).unwrap();
-        if claim.closed.map(|(outcome, _)| outcome) != run.outcome {
+        if claim.run.started_at == run.started_at
+            && claim.closed.map(|(outcome, _)| outcome) != run.outcome
+        {
             claim.closed = run.outcome.map(|outcome| (outcome, self.now));
         }
         if let Some(send) = &run.send
@@ -87,7 +92,7 @@ impl Sim<'_> {
     }
 
     fn judge_claim(
-        &mut self,
+        &self,
         spot: Spot,
         before: &RemoteStatement,
         status: &RemoteStatementStatus,
@@ -116,6 +121,26 @@ impl Sim<'_> {
         let approved = status.approval_digest.is_some()
             && status.approval_digest.as_ref() == before.annotations().get(keys::APPROVE);
         require!(Protocol, approved || !self.script.approval, "a run began without approval");
+        Ok(())
+    }
+
+    /// Whether the run is under way, and neither known nor taken over from the ledger.
+    pub(super) fn is_new_claim(&self, run: &Run) -> bool {
+        let is_own = run.ledger.as_ref().is_none_or(|it| !it.taken_over);
+        let is_first_send = run.send.as_ref().is_none_or(|it| it.count == 1);
+        let is_seen = || self.judge.seen.contains(&(run.id.clone(), run.started_at));
+        run.is_under_way() && is_own && is_first_send && !is_seen()
+    }
+
+    fn note_claim(
+        &mut self,
+        spot: Spot,
+        before: &RemoteStatement,
+        status: &RemoteStatementStatus,
+        run: &Run,
+    ) {
+        let (cluster, index) = (&self.clusters[spot.cluster], spot.index);
+        let slot = run.ledger.as_ref().and_then(|it| it.slot);
         let claim = Claim {
             at: self.now,
             permitted_at: self.now,
@@ -126,15 +151,14 @@ impl Sim<'_> {
                 cluster: spot.cluster,
                 commit: cluster.lives[index].commit,
                 trigger: run.trigger,
-                token: cluster.manifests[index].token,
-                slot: status.last_schedule_time,
+                token: run.token.as_ref().map(|it| it.parse().unwrap()),
+                slot: slot.max(status.last_schedule_time),
             },
             life: cluster.lives[index].clone(),
             wanted: cluster.manifests[index].version,
             closed: None,
         };
         self.judge.claims.insert(run.id.clone(), claim);
-        Ok(())
     }
 
     /// No send without a write of its own.

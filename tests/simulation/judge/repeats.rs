@@ -22,14 +22,15 @@ impl Sim<'_> {
         if self.snowflake.journal.iter().any(|it| it.run_id() == id && it.claimed == claim.at) {
             let allowed = self.script.statements[index].recovery == Recovery::Resend;
             require!(Protocol, allowed, "run {id} was executed twice");
-            Ok(())
+            return Ok(());
         } else if self.script.theme.has_git() {
-            self.judge_shared_run(claim, request)
+            self.judge_shared_run(claim, request)?;
         } else if request.is_cleanup() {
-            self.judge_cleanup(claim, request)
+            self.judge_cleanup(claim, request)?;
         } else {
-            self.judge_reason(claim, login, request)
+            self.judge_reason(claim, login, request)?;
         }
+        self.judge_parts(request)
     }
 
     fn judge_cleanup(&self, claim: &Claim, request: &Received) -> Checked {

@@ -202,7 +202,10 @@ impl Sim<'_> {
         }
         let login = self.operators[id].login;
         let spec = RemoteAccountSpec {
-            ledger: self.script.ledger.then(Ledger::default),
+            ledger: self
+                .script
+                .ledger
+                .then(|| Ledger { table: "DB.OPS.LEDGER".into(), ..Ledger::default() }),
             approval: if self.script.approval { Approval::Always } else { Approval::Never },
             ..RemoteAccountSpec::default()
         };

@@ -101,6 +101,10 @@ fn statements(rng: &mut Rng, theme: Theme) -> Vec<Shape> {
         if one_in(rng, 3) {
             shape.reads = shape.after.pop();
         }
+        // Snowflake binds no values in a script, so what is left of one has no need of them.
+        let binds =
+            shape.reads.is_some() || shape.store.is_some() && shape.stored == Stored::Binding;
+        shape.continues = shape.kind == Kind::Script && !binds && !one_in(rng, 3);
         shapes.push(shape);
     }
     shapes
@@ -204,15 +208,15 @@ fn mishap(rng: &mut Rng, index: usize, operators: usize) -> Event {
 }
 
 fn edit(rng: &mut Rng) -> Act {
-    match rng.u8(..20) {
+    match rng.u8(..22) {
         0..8 => Act::Edit(pick(rng, &Version::ALL[..5])),
         8..12 => Act::Revert,
         12..14 => Act::RunToken,
         14 => Act::EditRole,
         15 => Act::RenameAccount,
         16 => Act::RemoveUnless,
-        17 => Act::Sabotage,
-        18 => Act::Delete,
+        17..20 => Act::Sabotage,
+        20 => Act::Delete,
         _ => pick(rng, &[Act::Adopt, Act::LoseOutput, Act::EditRole]),
     }
 }

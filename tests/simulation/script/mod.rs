@@ -125,6 +125,8 @@ pub struct Shape {
     pub recovery: Recovery,
     pub policy: RunPolicy,
     pub retries: u32,
+    /// `afterFailure: Continue`.
+    pub continues: bool,
     pub store: Option<Store>,
     pub stored: Stored,
     /// The statements in its `dependsOn`.

@@ -63,7 +63,8 @@ impl Sim<'_> {
         require!(Ready, has_output, "{spot} is Ready without its output");
         // A token that an object is created with asks for nothing.
         let asked = self.git.last_change(life.commit, index, |it| it.token);
-        let is_owed = life.ready.is_some_and(|at| at < life.changed())
+        let is_owed = !self.may_have_stalled(index)
+            && life.ready.is_some_and(|at| at < life.changed())
             && life.first_commit < Some(asked)
             && self.git.last_change(life.commit, index, |it| it.version) <= asked;
         let is_answered =
