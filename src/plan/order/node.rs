@@ -135,6 +135,11 @@ impl Node {
             match standing.run {
                 LastRun::NotSent => self.changed = self.changed.min(self.running),
                 LastRun::Passed => {
+                    // Until its next plan says that this run is over, one that has waited since an
+                    // earlier slot would run for that slot, and then again for this one.
+                    if self.has_failed || self.is_behind {
+                        self.running = Moment::LONG_AGO;
+                    }
                     self.has_failed = false;
                     self.is_behind = false;
                 }
