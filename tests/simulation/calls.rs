@@ -141,7 +141,7 @@ impl Sim<'_> {
         };
         let output = &mut self.clusters[caller.spot.cluster].outputs[caller.spot.index];
         if !output.as_ref().is_some_and(|(_, mark)| destination.is_up_to_date(mark)) {
-            *output = Some((caller.uid.clone(), destination.mark.clone()));
+            *output = Some((Some(caller.uid.clone()), destination.mark.clone()));
             self.announce(caller.spot);
         }
     }

@@ -55,7 +55,7 @@ pub struct Cluster {
     /// The version that each had before its last edit.
     pub earlier: Vec<Version>,
     /// Each output's owner and mark.
-    pub outputs: Vec<Option<(String, String)>>,
+    pub outputs: Vec<Option<(Option<String>, String)>>,
     /// Whether each one's namespace is going.
     pub terminating: Vec<bool>,
     /// What the judge knows of each object's past. A backup takes it along.
@@ -201,6 +201,13 @@ impl Sim<'_> {
         if entry.object.is_none() {
             cluster.outputs[spot.index] = None;
             self.tell(format_args!("{spot} is gone"));
+        }
+        self.announce(spot);
+    }
+
+    pub fn take_back_output(&mut self, spot: Spot, statement: &RemoteStatement) {
+        if let Some((owner, _)) = &mut self.clusters[spot.cluster].outputs[spot.index] {
+            *owner = statement.uid();
         }
         self.announce(spot);
     }

@@ -86,6 +86,8 @@ impl Sim<'_> {
             self.clusters[spot.cluster].outputs[index].clone_from(&backup.outputs[index]);
             return self.store(spot, Some(object));
         }
+        let output = backup.outputs[index].clone().filter(|_| how != Backup::Manifests);
+        self.clusters[spot.cluster].outputs[index] = output.map(|(_, mark)| (None, mark));
         let status = object.status.take();
         if how != Backup::Manifests {
             object.labels_mut().insert(VELERO_LABEL.into(), "night".into());

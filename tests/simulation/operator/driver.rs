@@ -49,6 +49,10 @@ impl Sim<'_> {
                     known.inputs_are_live = true;
                     self.see_input(id, index, &self.entry(self.spot(id, index)).clone());
                 }
+                Some(Action::TakeBackOutput { .. }) => {
+                    self.take_back_output(self.spot(id, index), &statement);
+                    return Ok(());
+                }
                 Some(Action::Call { call, .. }) => self.call(id, index, &statement, call)?,
                 Some(action) => self.write(id, index, action),
             }
@@ -90,9 +94,11 @@ impl Sim<'_> {
                 ..Namespace::default()
             }),
             crd: Crd::Present,
-            output: &cluster.outputs[index]
-                .clone()
-                .map_or(OutputState::Absent, |(_, it)| OutputState::Written(it)),
+            output: &match cluster.outputs[index].clone() {
+                None => OutputState::Absent,
+                Some((Some(_), mark)) => OutputState::Written(mark),
+                Some((None, mark)) => OutputState::Orphaned(mark),
+            },
             inputs_are_live: known.inputs_are_live
                 || shape.store.is_none() && shape.reads.is_none(),
             seat: match &known.seat {
