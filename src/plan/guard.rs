@@ -25,6 +25,20 @@ pub enum Guard {
     Order,
     /// An edit waits for the rest of its commit.
     QuietSecond,
+    /// An attempt in the ledger wins only if no other is open.
+    Alone,
+    /// An attempt wins only on the head that it was planned from.
+    SameHead,
+    /// An attempt that another object has taken over has lost.
+    Fence,
+    /// Another cluster's run is looked for until the longer of the two delays has passed.
+    LongerDelay,
+    /// Content that the ledger has gone past does not run.
+    Position,
+    /// A token that another object has acted on asks for nothing.
+    SpentTokens,
+    /// Only the object that joined the log last runs `onDelete`.
+    Membership,
 }
 
 #[cfg(not(feature = "take-out-guards"))]
@@ -51,6 +65,13 @@ impl Guard {
         Self::PartialWork,
         Self::Order,
         Self::QuietSecond,
+        Self::Alone,
+        Self::SameHead,
+        Self::Fence,
+        Self::LongerDelay,
+        Self::Position,
+        Self::SpentTokens,
+        Self::Membership,
     ];
 
     pub fn is_on(self) -> bool {

@@ -29,7 +29,7 @@ use crate::{
         Outcome, Reason, RemoteStatement, RemoteStatementSpec, Run, State, Target, Trigger,
         format_duration, keys,
     },
-    plan::{Action, Content, LeftUndone, Skipped, Step, applied},
+    plan::{Action, Content, Guard, LeftUndone, Skipped, Step, applied},
 };
 
 const DEFAULT_DEADLINE: Duration = Duration::from_mins(10);
@@ -149,7 +149,9 @@ fn reason_to_skip(draft: &Draft) -> Option<Skipped> {
     if let Some(reason) = draft.facts.reason_to_skip() {
         return Some(reason);
     }
-    if status.ledger.is_some() && status.log.as_ref().is_some_and(|log| log.superseded) {
+    let is_superseded =
+        status.ledger.is_some() && status.log.as_ref().is_some_and(|log| log.superseded);
+    if is_superseded && Guard::Membership.is_on() {
         return Some(Skipped::Superseded);
     }
     status.applied.as_ref().is_some_and(|applied| applied.inherited).then_some(Skipped::Inherited)
@@ -177,7 +179,7 @@ fn pending_cleanup<'d>(draft: &'d Draft) -> Option<&'d Target> {
 /// An `onDelete` that was edited along with the content may name what the statement never made.
 fn check_is_meant(draft: &Draft, cleanup: &Content) -> Flow {
     let meant = draft.status.applied.as_ref().and_then(|applied| applied.on_delete.as_ref());
-    if meant == Some(&cleanup.hash()) {
+    if meant == Some(&cleanup.hash()) || !Guard::OnDeleteIsMeant.is_on() {
         return Ok(());
     }
     let message = "onDelete is not sent. It has changed along with content that has not succeeded \

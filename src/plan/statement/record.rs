@@ -16,7 +16,7 @@ use crate::{
     api::{
         Applied, AppliedBy, Outcome, PartialRun, RemoteStatementStatus, Run, Trigger, UnlessState,
     },
-    plan::{Content, applied},
+    plan::{Content, Guard, applied},
     snowflake::Failure,
     sql::{self, digest::Digest},
 };
@@ -146,7 +146,7 @@ pub fn note_failure(draft: &mut Draft, failure: &Failure) {
     // Release 0.1.0 did not note whether a run was atomic.
     let is_atomic =
         || run.atomic || draft.facts.content_of(run).is_some_and(|it| sql::is_atomic(&it.sql));
-    if began && !is_atomic() {
+    if began && !is_atomic() && Guard::PartialWork.is_on() {
         draft.status.partial = Some(PartialRun {
             run_id: run.id.clone(),
             digest: run.digest.clone(),

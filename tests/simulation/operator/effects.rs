@@ -5,7 +5,7 @@ use std::time::Duration;
 use kube::ResourceExt;
 use remotesql::{
     api::{RemoteStatement, keys},
-    plan::{Action, Call},
+    plan::{Action, Call, Guard},
 };
 
 use super::Work;
@@ -76,7 +76,7 @@ impl Sim<'_> {
     pub(super) fn commit(&mut self, id: usize, life: u32, write: Write) -> Checked<Option<Entry>> {
         let Write { index, fault, version, action, verdict } = write;
         let spot = self.spot(id, index);
-        let is_current = self.entry(spot).version == version;
+        let is_current = self.entry(spot).version == version || !Guard::ConditionalWrite.is_on();
         if is_current && fault != Some(Fault::WriteLost) {
             verdict?;
             self.last_activity = self.now;

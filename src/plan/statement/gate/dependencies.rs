@@ -5,6 +5,7 @@ use jiff::Timestamp;
 use crate::{
     api::{Reason, State},
     plan::{
+        Guard,
         order::{Obstacle, Place, Wait},
         statement::{draft::Draft, flow::Flow},
     },
@@ -12,7 +13,7 @@ use crate::{
 
 /// Stops a trigger that `arose` then, while anything above has to go first.
 pub fn wait(draft: &mut Draft, place: Place, arose: Timestamp) -> Flow {
-    let Some(mut wait) = place.wait(arose) else { return Ok(()) };
+    let Some(mut wait) = place.wait(arose).filter(|_| Guard::Order.is_on()) else { return Ok(()) };
     let mut state = if let Some(names) = place.cycle() {
         wait.in_cycle = true;
         wait.failure = None;
@@ -36,7 +37,9 @@ pub fn wait(draft: &mut Draft, place: Place, arose: Timestamp) -> Flow {
 /// Stops a statement that has been edited until the edits in its namespace pause.
 pub fn wait_for_quiet(draft: &mut Draft, place: Place) -> Flow {
     let now = draft.facts.world.now.wall;
-    let Some(left) = place.time_until_quiet(now) else { return Ok(()) };
+    let Some(left) = place.time_until_quiet(now).filter(|_| Guard::QuietSecond.is_on()) else {
+        return Ok(());
+    };
     draft.effects.wake_in(left);
     // The longer wait says more, and then need not be written a second time.
     let message = "Waiting for the edits in this namespace to pause for a second, so that a \

@@ -4,7 +4,7 @@ use url::Url;
 
 use crate::{
     api::{Identity, ObjectKey, State, Target},
-    plan::{AccountView, statement::facts::Facts},
+    plan::{AccountView, Guard, statement::facts::Facts},
     snowflake::Context,
 };
 
@@ -26,7 +26,9 @@ pub fn check(facts: &Facts, target: &Target) -> TargetCheck {
         return TargetCheck::Unavailable(missing(key));
     };
     let Some(url) = &account.url else { return TargetCheck::Unavailable(not_ready(key, account)) };
-    if *url == target.url && account.identity.as_ref().is_none_or(|it| is_target(it, target)) {
+    let is_same =
+        *url == target.url && account.identity.as_ref().is_none_or(|it| is_target(it, target));
+    if is_same || !Guard::TargetCheck.is_on() {
         return TargetCheck::Same;
     }
     TargetCheck::Moved(moved(target))

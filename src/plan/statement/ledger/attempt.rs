@@ -19,7 +19,7 @@ use super::{
 use crate::{
     api::{Reason, Run, RunEntry},
     plan::{
-        Uptime,
+        Guard, Uptime,
         statement::{
             draft::Draft,
             flow::{Flow, Stop},
@@ -199,12 +199,8 @@ impl Ledger {
         else {
             return Err(self.read(draft, Some(&key)));
         };
-        let has_won = |log: &Arc<Log>| {
-            let is_alone = matches!(&log.open[..], [own]
-                if own.attempt == key && matches!(own.event, Event::Start | Event::Intent));
-            is_alone && log.head_key() == base.as_deref() && log.moved_to.is_none()
-        };
-        let (read_at, log) = (reading.began, reading.log.clone().ok().filter(has_won));
+        let log = reading.log.clone().ok().filter(|log| has_won(log, &key, base.as_deref()));
+        let read_at = reading.began;
         self.attempts.current.iter_mut().for_each(|attempt| attempt.is_wanted = log.is_some());
         Ok(log.map(|log| Win { key, site, read_at, log }))
     }
@@ -285,6 +281,15 @@ impl Attempt {
             Purpose::Record { .. } => row,
         }
     }
+}
+
+/// Whether the attempt with this key, which was planned from the head `base`, may go on.
+fn has_won(log: &Log, key: &str, base: Option<&str>) -> bool {
+    let Some(own) = log.open.iter().find(|open| open.attempt == key) else { return false };
+    let is_unfenced = matches!(own.event, Event::Start | Event::Intent) || !Guard::Fence.is_on();
+    let is_alone = log.open.len() == 1 || !Guard::Alone.is_on();
+    let is_on_head = log.head_key() == base || !Guard::SameHead.is_on();
+    is_unfenced && is_alone && is_on_head && log.moved_to.is_none()
 }
 
 fn entry(draft: &Draft, key: String, slot: Option<Timestamp>) -> RunEntry {

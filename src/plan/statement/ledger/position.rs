@@ -19,7 +19,10 @@ use super::{
 };
 use crate::{
     api::{AppliedBy, LogStatus, keys},
-    plan::statement::{draft::Draft, record},
+    plan::{
+        Guard,
+        statement::{draft::Draft, record},
+    },
 };
 
 /// How far an object agrees with a row that it has written.
@@ -105,8 +108,10 @@ pub fn follow(draft: &mut Draft, log: &Log) {
         // A log that was turned on later may not know the content that it has replaced.
         || is_replaced && has_run_content
         || before.behind.as_ref() == Some(&digest);
-    own.behind = (is_overtaken && head.is_none()).then_some(digest);
-    spend_annotations(draft, log, before.position.as_ref());
+    own.behind = (is_overtaken && head.is_none() && Guard::Position.is_on()).then_some(digest);
+    if Guard::SpentTokens.is_on() {
+        spend_annotations(draft, log, before.position.as_ref());
+    }
 }
 
 /// Makes the log's head the one that status shows. Returns whether that has replaced its state.

@@ -2,7 +2,7 @@
 
 use crate::{
     api::SendRecord,
-    plan::{CollectedResult, PollResult, Uptime, statement::effects::Subject},
+    plan::{CollectedResult, Guard, PollResult, Uptime, statement::effects::Subject},
     snowflake::{
         Failure, Fault, Submitted,
         history::{Finding, Verdict},
@@ -194,7 +194,8 @@ impl Runner {
     }
 
     pub(super) fn permit_for(&self, send: &SendRecord) -> Option<SendWindow> {
-        self.permit.as_ref().filter(|permit| permit.nonce == send.nonce).map(|it| it.window)
+        let permit = self.permit.as_ref()?;
+        (permit.nonce == send.nonce || !Guard::Nonce.is_on()).then_some(permit.window)
     }
 
     pub fn revoke_permit(&mut self) {

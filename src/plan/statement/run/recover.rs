@@ -11,7 +11,7 @@ use super::{
 use crate::{
     api::{Reason, Recovery, Run, SendRecord},
     plan::{
-        Call, Uptime,
+        Call, Guard, Uptime,
         action::CallKind,
         statement::{
             draft::Draft,
@@ -61,10 +61,9 @@ impl Runner {
             None if send.count >= MAX_SENDS => Some("Three sends did not arrive."),
             obstacle => obstacle,
         };
-        let senders_delay = run.ledger.as_ref().map_or(0, |entry| entry.recovery_delay_millis);
-        let delay = draft.facts.world.recovery_delay.max(Duration::from_millis(senders_delay));
+        let delay = delay_for(draft, run);
         let recovery = draft.facts.spec.recovery;
-        if recovery == Recovery::Resend && obstacle.is_none() {
+        if (recovery == Recovery::Resend || !Guard::LookUp.is_on()) && obstacle.is_none() {
             // Another process may still be about to use its permit, or to store a handle.
             let wait = if self.made_last_send(run) { PAUSE.min(delay) } else { delay };
             let due = draft.effects.due_or_wake(since + wait);
@@ -174,6 +173,17 @@ impl Runner {
         }
         let fault = draft.effects.calls.fault_of(CallKind::SearchHistory);
         Err(recovering(run, fault.map(|fault| fault.message.as_str())))
+    }
+}
+
+/// How long a send may take to show. The cluster that made it may allow more time than this one.
+fn delay_for(draft: &Draft, run: &Run) -> Duration {
+    let entry = run.ledger.as_ref().filter(|_| Guard::LongerDelay.is_on());
+    let senders = Duration::from_millis(entry.map_or(0, |entry| entry.recovery_delay_millis));
+    if Guard::Delay.is_on() {
+        draft.facts.world.recovery_delay.max(senders)
+    } else {
+        Duration::ZERO
     }
 }
 

@@ -10,7 +10,7 @@ use super::{
 use crate::{
     api::{Run, SendRecord, Trigger},
     plan::{
-        Call, Content, Uptime,
+        Call, Content, Guard, Uptime,
         statement::{
             draft::Draft,
             effects::Subject,
@@ -68,7 +68,9 @@ impl Runner {
         let Some(run) = &mut draft.status.run else { return };
         let count = run.send.as_ref().map_or(0, |send| send.count) + 1;
         run.send = Some(SendRecord { count, nonce: world.nonce.to_owned(), at: world.now.wall });
-        let window = SendWindow::Until(since + world.send_window());
+        let allowed =
+            if Guard::SendWindow.is_on() { world.send_window() } else { Duration::from_hours(24) };
+        let window = SendWindow::Until(since + allowed);
         self.permit = Some(Permit { nonce: world.nonce.to_owned(), window });
     }
 }
