@@ -10,7 +10,6 @@ metadata:
     app.kubernetes.io/name: remotesql
     app.kubernetes.io/instance: "remotesql"
     app.kubernetes.io/version: "0.2.0"
-
 ---
 # Source: remotesql/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -48,7 +47,6 @@ rules:
   - apiGroups: [events.k8s.io]
     resources: [events]
     verbs: [create, patch]
-
 ---
 # Source: remotesql/templates/user-roles.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -64,7 +62,6 @@ rules:
   - apiGroups: [remotesql.dev]
     resources: [remoteaccounts, remotestatements]
     verbs: [get, list, watch]
-
 ---
 # Source: remotesql/templates/user-roles.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -80,7 +77,6 @@ rules:
   - apiGroups: [remotesql.dev]
     resources: [remotestatements]
     verbs: [create, update, patch, delete, deletecollection]
-
 ---
 # Source: remotesql/templates/user-roles.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -95,7 +91,6 @@ rules:
   - apiGroups: [remotesql.dev]
     resources: [remotestatements]
     verbs: [get, list, watch, patch, approve]
-
 ---
 # Source: remotesql/templates/user-roles.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -129,7 +124,6 @@ subjects:
   - kind: ServiceAccount
     name: "remotesql"
     namespace: "remotesql-system"
-
 ---
 # Source: remotesql/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -145,7 +139,6 @@ rules:
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [get, create, update]
-
 ---
 # Source: remotesql/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -310,7 +303,6 @@ spec:
       message: >-
         writing a statement that uses a Secret needs the verb "get" on all secrets of its
         namespace; ask for that right, or take the value from a ConfigMap
-
 ---
 # Source: remotesql/templates/admission-policy.yaml
 apiVersion: admissionregistration.k8s.io/v1

@@ -1,6 +1,6 @@
 //! Which files become statements, and in what order they run.
 
-use harness::Fixture;
+use harness::{Fixture, Manifest};
 
 use super::{FLYWAY, Project, SCHEMACHANGE, apply, assert_has, names};
 
@@ -107,6 +107,32 @@ async fn a_baseline_adopts_what_has_run_and_runs_the_rest() {
 
     assert_eq!(t.sent(), ["SELECT 10"]);
     assert_eq!(t.get("v1-a").await.reason(), "Adopted");
+}
+
+#[tokio::test]
+async fn a_baseline_that_no_longer_fits_its_statement_runs_nothing() {
+    let t = Fixture::ready().await;
+    let project = Project::new(&[("V1__a.sql", "SELECT 1")]);
+    let import = async |namespace| {
+        let mut manifest = project
+            .import(&["--baseline", "1", "-n", namespace])
+            .await
+            .success()
+            .objects()
+            .remove(0);
+        manifest["metadata"]["namespace"] = t.name().into();
+        manifest
+    };
+    let mut with_database = import(t.name()).await;
+    with_database["metadata"]["name"] = "with-database".into();
+    with_database["spec"]["database"] = "OPS".into();
+
+    for manifest in [import("another").await, with_database] {
+        let applied = t.apply(manifest).await;
+        t.wait_for(applied.name(), "AdoptionMismatch").await.assert_says("remotesql.dev/adopt=");
+    }
+
+    assert_eq!(t.sent(), [""; 0]);
 }
 
 #[tokio::test]

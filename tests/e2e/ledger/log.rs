@@ -1,46 +1,9 @@
-//! With a ledger, a cluster that is rebuilt from Git repeats nothing.
+//! What the ledger's rows say, and what happens when they cannot be written or read.
 
-use futures::{StreamExt, stream};
-use harness::{Credential, Fixture, Value, eventually, json};
-use sandbox::{Call, Effect, Fault, RequestIds};
+use harness::{Fixture, eventually, json};
+use sandbox::{Call, Effect, Fault};
 
-const TABLE: &str = "OPS.PUBLIC.REMOTESQL_LEDGER";
-const INSERT: &str = "INSERT INTO t VALUES (1)";
-
-async fn use_ledger(t: &Fixture, ledger: Value) {
-    t.account("prod", Credential::AccessToken, json!({"ledger": ledger})).await;
-    t.wait_for("racct/prod", "Authenticated").await;
-}
-
-async fn with_ledger() -> Fixture {
-    let t = Fixture::new().await;
-    t.sandbox.configure(|settings| settings.request_ids = RequestIds::Never);
-    t.sandbox.sql("CREATE TABLE t (i INT)").await.unwrap();
-    use_ledger(&t, json!({"table": TABLE})).await;
-    t
-}
-
-/// Loses every statement without the operator's knowing, applies them anew, and starts it again.
-async fn rebuild(t: &Fixture) {
-    t.operator.kill();
-    let replace = async |statement: harness::Object| {
-        let name = statement.name();
-        if statement["metadata"]["finalizers"].is_array() {
-            t.patch(name, json!({"metadata": {"finalizers": null}})).await;
-        }
-        t.delete(name).await;
-        t.statement(name, statement["spec"].clone()).await;
-    };
-    stream::iter(t.list("rsql").await).for_each_concurrent(8, replace).await;
-    t.operator.start().await;
-}
-
-/// The ledger's rows, oldest first, each as its cells joined by spaces.
-async fn rows(t: &Fixture, columns: &str) -> Vec<String> {
-    let rows = t.sandbox.sql(&format!("SELECT {columns} FROM {TABLE} ORDER BY sort_key")).await;
-    let line = |row: Vec<Option<String>>| row.into_iter().flatten().collect::<Vec<_>>().join(" ");
-    rows.unwrap_or_default().into_iter().map(line).collect()
-}
+use super::{INSERT, TABLE, insert, inserted, rebuild, rows, use_ledger, with_ledger};
 
 #[tokio::test]
 async fn a_success_is_adopted_and_a_failure_stays_a_failure() {
@@ -49,7 +12,7 @@ async fn a_success_is_adopted_and_a_failure_stays_a_failure() {
     t.statement("broken", json!({"sql": "SELECT 1/0"})).await;
     t.wait_for("broken", "SqlError").await;
     let recorded =
-        ["load start", "load outcome Succeeded", "broken start", "broken outcome Failed"];
+        ["broken start", "broken outcome Failed", "load start", "load outcome Succeeded"];
     assert_eq!(rows(&t, "name, event, outcome").await, recorded);
 
     rebuild(&t).await;
@@ -131,7 +94,8 @@ async fn turning_it_on_records_the_successes_and_adoptions_so_far() {
 
     use_ledger(&t, json!({"table": TABLE})).await;
     eventually("both rows", async || {
-        rows(&t, "name, event").await == ["ran outcome", "adopted adopted"]
+        rows(&t, "name, event").await
+            == ["adopted intent", "adopted adopted", "ran intent", "ran outcome"]
     })
     .await;
     rebuild(&t).await;
@@ -163,25 +127,20 @@ async fn a_row_holds_a_token_as_text_and_no_value_from_a_secret() {
 }
 
 #[tokio::test]
-async fn many_statements_are_restored_by_a_handful_of_queries() {
-    let count = std::env::var("LEDGER_STATEMENTS").map_or(60, |it| it.parse().unwrap());
+async fn a_row_that_cannot_be_read_stalls_its_own_statement_only() {
     let t = with_ledger().await;
-    t.patch("racct/prod", json!({"spec": {"maxConcurrentRuns": 100}})).await;
-    let all = async |reason| {
-        for number in 0..count {
-            t.wait_for(&format!("s{number}"), reason).await;
-        }
-    };
-    for number in 0..count {
-        t.statement(&format!("s{number}"), json!({"sql": format!("SELECT {number}")})).await;
-    }
-    all("Succeeded").await;
+    t.settle("damaged", insert(1), "Succeeded").await;
+    t.settle("whole", insert(2), "Succeeded").await;
+    t.by_hand(&format!("UPDATE {TABLE} SET state = '<' || state WHERE name = 'damaged'")).await;
 
-    t.operator.kill();
-    let before = t.sent().len();
     rebuild(&t).await;
-    all("Adopted").await;
-    let queries = &t.sent()[before..];
-    println!("{count} statements were restored by {} queries", queries.len());
-    assert!(queries.len() <= 10 && queries.iter().all(|sql| sql.contains(TABLE)), "{queries:?}");
+    t.wait_for("damaged", "LedgerUnavailable")
+        .await
+        .assert_says("cannot be read: the state of v2/");
+    t.wait_for("whole", "Adopted").await;
+
+    t.by_hand(&format!("UPDATE {TABLE} SET state = SUBSTR(state, 2) WHERE name = 'damaged'")).await;
+    t.annotate("damaged", "reconcile.fluxcd.io/requestedAt", "now").await;
+    t.wait_for("damaged", "Adopted").await;
+    assert_eq!(inserted(&t), [1, 2]);
 }
