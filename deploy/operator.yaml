@@ -105,7 +105,6 @@ rules:
   - apiGroups: [remotesql.dev]
     resources: [remoteaccounts]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
-
 ---
 # Source: remotesql/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -158,7 +157,6 @@ subjects:
   - kind: ServiceAccount
     name: "remotesql"
     namespace: "remotesql-system"
-
 ---
 # Source: remotesql/templates/monitoring.yaml
 apiVersion: v1
@@ -180,7 +178,6 @@ spec:
     - name: metrics
       port: 8080
       targetPort: metrics
-
 ---
 # Source: remotesql/templates/deployment.yaml
 apiVersion: apps/v1
@@ -248,7 +245,6 @@ spec:
             readOnlyRootFilesystem: true
           # A failed start-up check then shows in `kubectl describe pod`.
           terminationMessagePolicy: FallbackToLogsOnError
-
 ---
 # Source: remotesql/templates/admission-policy.yaml
 apiVersion: admissionregistration.k8s.io/v1

@@ -77,8 +77,13 @@ impl Namespace {
         };
         // By itself, a watch on Kubernetes 1.30 may start with a state from before the test's write.
         let list: Value = self.client().request(get(path.clone())?).await?;
-        if let Some(object) = list["items"].get(0).cloned().and_then(judge) {
-            return Ok(Some(object));
+        if let Some(mut item) = list["items"].get(0).cloned() {
+            // The items of a built-in kind's list do not say what they are.
+            item["apiVersion"] = list["apiVersion"].clone();
+            item["kind"] = text(&list["kind"]).trim_end_matches("List").into();
+            if let Some(object) = judge(item) {
+                return Ok(Some(object));
+            }
         }
         let version = text(&list["metadata"]["resourceVersion"]);
         let watch = get(format!("{path}&watch=true&resourceVersion={version}"))?;

@@ -147,6 +147,11 @@ impl Failure {
         let is_from_within = message.contains("Uncaught");
         code.as_deref().is_some_and(|code| REFUSALS.contains(&code)) && !is_from_within
     }
+
+    /// Whether a lone statement did not compile. A script's or a block's error begins otherwise.
+    pub fn did_not_compile(&self) -> bool {
+        self.error.message.starts_with("SQL compilation error")
+    }
 }
 
 impl From<RunError> for Failure {

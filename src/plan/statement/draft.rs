@@ -116,12 +116,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Stops at a wait that comes round now and then, and that should not make a statement that
-    /// is Ready or Stalled look otherwise.
-    pub fn quiet_if_settled(&self, state: State) -> Stop {
-        if self.settled_state().is_some() { Stop::quiet(state) } else { state.into() }
-    }
-
-    /// The same for a wait in which status may be written, and should then say what it said.
+    /// is Ready or Stalled look otherwise. If status is written meanwhile, it says what it said.
     pub fn keep_if_settled(&self, state: State) -> Stop {
         let new = &self.status;
         let is_unchanged = self.facts.stored_status().is_some_and(|old| {

@@ -41,7 +41,11 @@ pub fn note_spec(draft: &mut Draft) {
         && draft.status.last_attempted_digest.as_ref() == Some(&run.digest)
         && let (Some(outcome), Some(error)) = (run.outcome, run.error.clone())
     {
-        note_failure(draft, &Failure { outcome, error });
+        let failure = Failure { outcome, error };
+        // Where the SQL of that release's run is gone, only its error can tell.
+        if draft.facts.content_of(run).is_some() || !failure.did_not_compile() {
+            note_failure(draft, &failure);
+        }
     }
     // With the content that succeeded in place, an edit of `onDelete` can only be meant for it.
     if applied::succeeded_digest(&draft.status) == Some(&content.digest)

@@ -2,7 +2,7 @@
 
 use futures::future::join_all;
 use harness::{Fixture, Namespace, Object, eventually, json};
-use sandbox::{Call, Effect, Fault};
+use sandbox::{Call, Effect, Fault, History};
 
 use super::{INSERT, insert, inserted, rows, second_cluster, with_ledger, with_ledger_in};
 
@@ -147,7 +147,7 @@ async fn where_the_history_cannot_say_a_person_is_asked() {
     hold.reached().await;
     t.operator.kill();
     hold.release();
-    t.sandbox.pad_history(10_000);
+    t.sandbox.configure(|settings| settings.history = History::Off);
 
     let unknown = other.settle("load", json!({"sql": INSERT}), "OutcomeUnknown").await;
     other.annotate("load", "resolve", &format!("{}=succeeded", unknown.run_id())).await;

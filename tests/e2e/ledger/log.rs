@@ -37,7 +37,7 @@ async fn a_start_without_an_outcome_is_looked_for() {
     hold.release();
     t.wait_for("load", "Succeeded").await;
     assert_eq!(t.sandbox.executions(INSERT).len(), 1);
-    assert_eq!(rows(&t, "event").await, ["start", "outcome"]);
+    assert_eq!(rows(&t, "event").await, ["start", "taken-over", "outcome"]);
 }
 
 #[tokio::test]

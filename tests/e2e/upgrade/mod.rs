@@ -202,7 +202,8 @@ async fn a_cluster_that_is_rebuilt_over_the_releases_ledger_repeats_nothing() {
         ("failed-half-way", "Failed"),
         ("unknown", "Unknown"),
     ] {
-        assert_eq!(t.wait_until(name, "its end", Object::has_ended).await.phase(), phase, "{name}");
+        let ended = t.wait_until(name, "its end", Object::has_ended).await;
+        assert_eq!(ended.phase(), phase, "{ended:?}");
     }
     t.wait_for("modified", "Modified").await;
     t.slow_barrier().await;

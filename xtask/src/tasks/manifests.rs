@@ -42,7 +42,9 @@ fn generate() -> Result<Vec<(String, String)>> {
 fn operator() -> Result<String> {
     let mut helm = HELM.command()?;
     helm.current_dir(root()).args(["template", "remotesql", "charts/remotesql"]);
-    output(helm.args(["--namespace=remotesql-system", "--set=crds.install=false"]))
+    let text = output(helm.args(["--namespace=remotesql-system", "--set=crds.install=false"]))?;
+    // Releases of Helm differ in the blank lines that they leave.
+    Ok(text.lines().filter(|line| !line.is_empty()).flat_map(|line| [line, "\n"]).collect())
 }
 
 fn argo_settings() -> Result<String> {

@@ -46,7 +46,7 @@ pub fn admit(draft: &mut Draft, content: &Content) -> Flow<Admission> {
 pub fn admit_while_idle(draft: &mut Draft, content: &Content) -> Flow<Admission> {
     match admit(draft, content) {
         Err(stop) if stop.state.reason == Reason::AccountNotReady => {
-            Err(draft.quiet_if_settled(stop.state))
+            Err(draft.keep_if_settled(stop.state))
         }
         admitted => admitted,
     }

@@ -26,8 +26,8 @@ impl Ledger {
         let Some((run, entry)) = entry_of(&draft.status) else { return Ok(()) };
         let (run, entry) = (run.clone(), entry.clone());
         let event = event_of(&run, &entry);
-        if entry.taken_over {
-            // It showed the run as open, and must not do so again once that has gone from status.
+        if entry.taken_over && event != Some(Event::Unknown) {
+            // The reading showed the run as open, and must not do so again once that has gone from status.
             self.reads.discard();
         }
         if entry.taken_over && event.is_some_and(Event::has_state) {

@@ -20,7 +20,7 @@ pub fn carry_over(draft: &mut Draft, content: &Content) -> Flow {
     note_target(draft, content);
     let Some((digest, before)) = under_old_name(draft, content) else { return Ok(()) };
     let (digest, before) = (digest.to_owned(), before.clone());
-    let now = gate::locate(draft, content).map_err(|stop| draft.quiet_if_settled(stop.state))?;
+    let now = gate::locate(draft, content).map_err(|stop| draft.keep_if_settled(stop.state))?;
     let is_same_place = target::is_on(&before, &now.url, &now.account)
         && now.database == before.database
         && now.schema == before.schema;

@@ -102,7 +102,7 @@ impl Unless {
             return Ok(answer);
         }
         let asking = ask(draft, content, sql, &admission)?;
-        Err(draft.quiet_if_settled(asking))
+        Err(draft.keep_if_settled(asking))
     }
 
     /// Puts the reply to the present question in status, if there is one that will do.
