@@ -126,6 +126,7 @@ impl Sim<'_> {
             Reason::ResultExpired => {
                 resolved || self.judge.repointed || applied.is_some_and(|it| it.expired)
             }
+            Reason::AdoptionMismatch => happened(&[Deed::Adoption]) && applied.is_none(),
             Reason::InputUnavailable => shape.reads.is_some_and(|it| self.may_show_no_row(it)),
             Reason::DependencyNotReady => self.is_held_back(self.home(), index),
             Reason::PartlyApplied => {

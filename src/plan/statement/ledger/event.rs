@@ -25,6 +25,8 @@ pub enum Event {
     NotSent,
     /// The run goes on under another attempt.
     Resent,
+    /// A person has said how the run ended. Their word is in a row of its own.
+    Resolved,
     /// A token or a digest that the attempt's own row has no column for.
     Used,
     Outcome,
@@ -41,13 +43,14 @@ pub enum Event {
 
 /// Of one attempt's rows, that with the highest rank counts, however late another arrives. An
 /// attempt is open while that rank is below 2.
-const EVENTS: [(Event, u8, &str); 15] = [
+const EVENTS: [(Event, u8, &str); 16] = [
     (Event::Start, 0, "start"),
     (Event::Intent, 0, "intent"),
     (Event::TakenOver, 1, "taken-over"),
     (Event::Unknown, 1, "unknown"),
     (Event::NotSent, 2, "not-sent"),
     (Event::Resent, 2, "resent"),
+    (Event::Resolved, 2, "resolved"),
     (Event::Used, 2, "used"),
     (Event::Outcome, 3, "outcome"),
     (Event::Deleted, 3, "deleted"),
@@ -85,6 +88,12 @@ impl Event {
 /// A run sorts after a change of the record with the same number, whose row may come in late.
 pub fn new_attempt(number: u64, is_run: bool, nonce: &str) -> String {
     format!("v2/{number:012}-{}{}", u8::from(is_run), hash(nonce, 15))
+}
+
+/// The attempt for a person's word on how this run ended. It sorts as a change of the record, so
+/// whatever another object has found out or run meanwhile counts for more.
+pub fn verdict_on(attempt: &str) -> Option<String> {
+    is_of_run(attempt).then(|| attempt.replacen("-1", "-0", 1))
 }
 
 pub fn membership(number: u64, uid: &str) -> String {

@@ -39,7 +39,8 @@ pub enum Agreement {
 /// Whether the log must be read before anything else is decided.
 pub fn must_read(draft: &Draft) -> bool {
     let Some(log) = &draft.status.log else { return false };
-    is_first_read(draft) || log.position != log.head && !is_checked(draft)
+    let is_in_doubt = log.position != log.head || runs::unknown_attempt(&draft.status).is_some();
+    is_first_read(draft) || is_in_doubt && !is_checked(draft)
 }
 
 /// Whether only a row of another object, or a person, can end the statement's state.

@@ -71,6 +71,13 @@ pub fn state(draft: &Draft, attempt: &str, event: Event) -> Vec<Entry> {
     [row].into_iter().chain(others).collect()
 }
 
+/// The same for a run that a person has resolved. Its state goes under the attempt `verdict`.
+pub fn verdict(draft: &Draft, attempt: &str, verdict: &str, event: Event) -> Vec<Entry> {
+    let moved = |row: Entry| Entry { key: row.key.replacen(attempt, verdict, 1), ..row };
+    let closing = plain(&draft.facts.key, attempt, Event::Resolved);
+    state(draft, attempt, event).into_iter().map(moved).chain([closing]).collect()
+}
+
 fn is_beside(one: &Run, other: &Run) -> bool {
     one.target.account == other.target.account
 }

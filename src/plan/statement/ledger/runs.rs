@@ -71,17 +71,26 @@ impl Ledger {
                 vec![rows::about_run(&draft.facts.key, &entry.key, event, run)],
             )?;
             draft.status.ledger = Some(site.mark(&event.key(&entry.key)));
+            if event == Event::Unknown {
+                // Another object may know more by now.
+                draft.status.log.iter_mut().for_each(|log| log.checked = None);
+            }
             let entry = RunEntry { recorded: Some(event.name().to_owned()), ..entry.clone() };
             draft.status.run.iter_mut().for_each(|run| run.ledger = Some(Box::new(entry.clone())));
             return Ok(());
         }
         let membership = members::change(draft);
-        let entries = [rows::state(draft, &entry.key, event), membership.rows(draft)].concat();
-        self.append(draft, site, entries)?;
+        let was_unknown = entry.recorded.as_deref() == Some(Event::Unknown.name());
+        let verdict = event::verdict_on(&entry.key).filter(|_| was_unknown);
+        let state = match &verdict {
+            Some(verdict) => rows::verdict(draft, &entry.key, verdict, event),
+            None => rows::state(draft, &entry.key, event),
+        };
+        self.append(draft, site, [state, membership.rows(draft)].concat())?;
         membership.note(draft);
         draft.status.run.iter_mut().for_each(|run| run.ledger = None);
         let agreement = if entry.taken_over { Agreement::Unknown } else { Agreement::Whole };
-        position::note_own_row(draft, event.key(&entry.key), agreement);
+        position::note_own_row(draft, event.key(verdict.as_ref().unwrap_or(&entry.key)), agreement);
         Ok(())
     }
 

@@ -43,6 +43,8 @@ pub fn replace_state(draft: &mut Draft, head: &Head, log: &Log) {
     (status.result, status.unless) = (None, None);
     if let Some(run) = &mut status.run {
         run.generation = 0;
+        // A retry counts from here, and the other cluster's clock may be ahead.
+        run.finished_at = run.finished_at.map(|at| at.min(draft.facts.world.now.wall));
     }
     record::note_spec(draft);
 
