@@ -1,5 +1,7 @@
 //! Names as SQL reads them: `loader` is `LOADER`, and `"Loader"` is `Loader`.
 
+use std::{collections::HashSet, sync::LazyLock};
+
 use super::lexer::tokens;
 
 const MAX_NAME_CHARACTERS: usize = 255;
@@ -71,11 +73,15 @@ impl Name {
 
     /// As a person would write an object's name: quoted only where it must be.
     pub fn to_plain_sql(&self) -> String {
-        let plain = is_bare(&self.0)
-            && !self.0.contains(char::is_lowercase)
-            && !RESERVED.split(' ').any(|word| word == self.0);
+        let plain =
+            is_bare(&self.0) && !self.0.contains(char::is_lowercase) && !is_reserved(&self.0);
         if plain { self.0.clone() } else { self.to_sql() }
     }
+}
+
+fn is_reserved(word: &str) -> bool {
+    static WORDS: LazyLock<HashSet<&str>> = LazyLock::new(|| RESERVED.split(' ').collect());
+    WORDS.contains(word)
 }
 
 fn is_bare(text: &str) -> bool {

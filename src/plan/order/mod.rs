@@ -6,6 +6,7 @@
 //!    links, and for the runs that those cause. Later runs do not count, so nothing starves.
 //! 3. It also waits while anything above it has failed, and while a statement that it names itself
 //!    is missing or is not applied.
+//! 4. If the ledger shows that another cluster has run one that it names, that one looks first.
 //!
 //! [`Order`] is what one process knows of this across all statements. The driver tells it of each
 //! change, shows it to `plan` as a [`Place`], and hands back each step's [`Outlook`]. Whether a run
@@ -153,6 +154,12 @@ impl Order {
         });
         if outlook.asks_unless_above {
             self.ask_unless_above(key, now);
+        }
+        if let Some(lag) = &outlook.lagging {
+            self.woken.push(key.clone());
+            self.change(&lag.of, now, |order| {
+                order.nodes.get_mut(&lag.of).into_iter().for_each(|node| node.tell_of(lag.head));
+            });
         }
     }
 

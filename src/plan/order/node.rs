@@ -2,7 +2,7 @@
 
 use super::{
     Moment, Obstacle, Outlook, Work,
-    standing::{ContentIs, LastRun, Standing, Unless},
+    standing::{ContentIs, Head, LastRun, Standing, Unless},
 };
 
 /// Counts the changes that may give a statement work, so that a plan from before one is not believed.
@@ -38,6 +38,9 @@ pub struct Node {
     pub owes_answer: bool,
     /// Whether each `unless` above has been asked on behalf of its own drift.
     pub has_asked_above: bool,
+    /// A head of its log that a statement below has seen, and whether it has yet to look itself.
+    pub told_of: Option<Head>,
+    pub must_read_log: bool,
 }
 
 /// All that those who wait for a statement can see of it.
@@ -71,6 +74,8 @@ impl Node {
             times_asked: 0,
             owes_answer: false,
             has_asked_above: false,
+            told_of: None,
+            must_read_log: false,
         };
         node.judge_content();
         node
@@ -128,8 +133,10 @@ impl Node {
         let is_new_run = standing.run_number != before.run_number;
         if is_new_run && standing.run == LastRun::UnderWay {
             self.running = self.changed.min(self.slot).min(now);
-            self.changed = self.unplanned;
-            self.forget_trigger();
+            if !standing.is_taken_over {
+                self.changed = self.unplanned;
+                self.forget_trigger();
+            }
         }
         if is_new_run || standing.run != before.run {
             match standing.run {
@@ -180,6 +187,7 @@ impl Node {
             }
         }
         self.running = Moment::NEVER;
+        self.must_read_log = false;
         self.judge_content();
     }
 
@@ -195,6 +203,13 @@ impl Node {
                 self.may_be_due_since(arose);
             }
         }
+    }
+
+    /// What another cluster has done is in the past, so it goes before everything below.
+    pub fn tell_of(&mut self, head: Head) {
+        self.told_of = Some(head);
+        self.must_read_log = true;
+        self.may_be_due_since(Moment::LONG_AGO);
     }
 
     fn forget_trigger(&mut self) {

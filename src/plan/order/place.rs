@@ -8,6 +8,7 @@ use super::{
     Key, Moment, Order,
     edits::Edits,
     node::{Node, Revision},
+    standing::Head,
 };
 
 /// One statement's place in the [`Order`].
@@ -29,6 +30,16 @@ pub struct Outlook {
     pub(in crate::plan) wait: Option<Wait>,
     /// It has drifted, so each `unless` above it is to be asked afresh.
     pub(in crate::plan) asks_unless_above: bool,
+    /// A dependency whose log has a head that its status does not show.
+    pub(in crate::plan) lagging: Option<Lag>,
+}
+
+#[derive(Debug)]
+pub struct Lag {
+    pub(super) of: Key,
+    pub(super) head: Head,
+    /// Whether that dependency has already been asked to look.
+    pub is_told: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -105,6 +116,18 @@ impl<'a> Place<'a> {
 
     pub(in crate::plan) fn has_asked_above(self) -> bool {
         self.node.has_asked_above
+    }
+
+    pub(in crate::plan) fn must_read_log(self) -> bool {
+        self.node.must_read_log
+    }
+
+    /// Whether the status of the dependency with this name shows another row than `head`.
+    pub(in crate::plan) fn lag(self, name: &str, head: &str) -> Option<Lag> {
+        let (of, node) = self.order.nodes.get_key_value(&self.key.sibling(name))?;
+        let head = Head::of(head);
+        let lag = Lag { of: of.clone(), head, is_told: node.told_of == Some(head) };
+        (node.standing.head? != head).then_some(lag)
     }
 
     /// What a trigger that `arose` then has to wait for.

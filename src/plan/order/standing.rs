@@ -1,6 +1,9 @@
 //! What a stored statement shows to those below it.
 
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
+use std::{
+    hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash},
+    num::NonZeroU64,
+};
 
 use kube::ResourceExt;
 
@@ -20,6 +23,10 @@ pub struct Standing {
     pub result: u64,
     pub run_number: u64,
     pub run: LastRun,
+    /// That run is another object's, and answers no trigger of this one.
+    pub is_taken_over: bool,
+    /// The row of the ledger that status shows.
+    pub head: Option<Head>,
     pub content: ContentIs,
     pub unless: Unless,
 }
@@ -52,6 +59,16 @@ pub enum Unless {
     Drifted,
 }
 
+/// Stands for the key of a row in the ledger.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Head(NonZeroU64);
+
+impl Head {
+    pub fn of(key: &str) -> Self {
+        Self(NonZeroU64::MIN | stamp(key))
+    }
+}
+
 impl Standing {
     pub fn of(statement: &RemoteStatement) -> Self {
         let blank = RemoteStatementStatus::default();
@@ -74,6 +91,8 @@ impl Standing {
             result: result_stamp(statement),
             run_number: status.run.as_ref().map_or(0, |run| run.number),
             run: status.run.as_ref().map_or(LastRun::Other, |run| last_run(run, reason)),
+            is_taken_over: status.run.as_ref().is_some_and(Run::is_taken_over),
+            head: status.log.as_ref().and_then(|log| log.head.as_deref()).map(Head::of),
             content,
             unless: match (&statement.spec.unless, status.unless) {
                 (None, _) => Unless::Absent,

@@ -52,6 +52,8 @@ pub struct Judge {
     pub(super) permits: BTreeMap<String, Option<Process>>,
     /// The id and start of each run seen. After a restore of etcd, ids come round again.
     pub(super) seen: BTreeSet<(String, Timestamp)>,
+    /// The run id and address of each attempt that was taken over, and is not the one in `claims`.
+    pub(super) attempts_taken_over: BTreeSet<(String, String)>,
     deeds: Vec<Vec<(u64, Deed)>>,
     /// From the first write of each commit to its last.
     commits: Vec<RangeInclusive<u64>>,

@@ -58,7 +58,12 @@ impl Sim<'_> {
         }
         let (judge, earlier) = (&mut self.judge, run_of(&before).filter(|it| it.id == run.id));
         let claim = judge.claims.get_mut(&run.id).unwrap();
-        if claim.run.started_at == run.started_at
+        // Each attempt to send a run has its id, and one of them may be given up after another won.
+        let attempt = |run: &Run| run.ledger.as_ref().map(|it| it.key.clone());
+        let is_other_attempt = run.is_taken_over() && attempt(run) != attempt(&claim.run);
+        if is_other_attempt {
+            judge.attempts_taken_over.insert((run.id.clone(), run.target.url.clone()));
+        } else if claim.run.started_at == run.started_at
             && claim.closed.map(|(outcome, _)| outcome) != run.outcome
         {
             claim.closed = run.outcome.map(|outcome| (outcome, self.now));
@@ -175,7 +180,8 @@ impl Sim<'_> {
     }
 
     pub fn judge_look_up(&self, run_id: &str, login: Login) -> Checked {
-        let at_home = self.judge.claims[run_id].run.target.url == login.url();
+        let at_home = self.judge.claims[run_id].run.target.url == login.url()
+            || self.judge.attempts_taken_over.contains(&(run_id.to_owned(), login.url()));
         require!(Protocol, at_home, "run {run_id} was looked for on another account");
         Ok(())
     }

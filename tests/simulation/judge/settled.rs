@@ -127,6 +127,10 @@ impl Sim<'_> {
                 resolved || self.judge.repointed || applied.is_some_and(|it| it.expired)
             }
             Reason::AdoptionMismatch => happened(&[Deed::Adoption]) && applied.is_none(),
+            // Git went back while no object was there to see it.
+            Reason::Restored => {
+                self.script.ledger && happened(&[Deed::Edit]) && self.was_created_anew(index)
+            }
             Reason::InputUnavailable => shape.reads.is_some_and(|it| self.may_show_no_row(it)),
             Reason::DependencyNotReady => self.is_held_back(self.home(), index),
             Reason::PartlyApplied => {
@@ -137,6 +141,10 @@ impl Sim<'_> {
             }
             _ => false,
         }
+    }
+
+    fn was_created_anew(&self, index: usize) -> bool {
+        self.judge.last(index, &[Deed::Creation]) > Some(0)
     }
 
     fn may_show_no_row(&self, index: usize) -> bool {

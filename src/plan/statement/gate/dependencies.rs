@@ -1,5 +1,7 @@
 //! The waits for the statements above, and for the rest of a commit.
 
+use std::collections::BTreeMap;
+
 use jiff::Timestamp;
 
 use crate::{
@@ -32,6 +34,20 @@ pub fn wait(draft: &mut Draft, place: Place, arose: Timestamp) -> Flow {
     }
     draft.outlook.wait = Some(wait);
     Err(state.into())
+}
+
+/// Stops a statement until its dependencies show these heads of their logs. A settled one never
+/// looks by itself, so it would hand out an old value, or hide a failure in another cluster.
+pub fn wait_for_lagging(draft: &mut Draft, heads: &BTreeMap<String, String>) -> Flow {
+    let Some(place) = draft.facts.world.place else { return Ok(()) };
+    for lag in heads.iter().filter_map(|(name, head)| place.lag(name, head)) {
+        if !lag.is_told {
+            draft.outlook.lagging = Some(lag);
+            return Err(draft.keep_if_settled(Reason::Running.because("Reading the ledger.")));
+        }
+        wait(draft, place, draft.facts.world.now.wall)?;
+    }
+    Ok(())
 }
 
 /// Stops a statement that has been edited until the edits in its namespace pause.

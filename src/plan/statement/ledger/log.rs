@@ -36,6 +36,8 @@ pub struct Log {
     pub moves: u64,
     /// The table that the account's ledger has moved to.
     pub moved_to: Option<String>,
+    /// The key of each dependency's head.
+    pub heads_above: BTreeMap<String, String>,
     /// For each dependency, its last `onDelete` that succeeded, if any has.
     pub deletions_above: BTreeMap<String, Option<Deletion>>,
 }
@@ -161,9 +163,12 @@ impl Log {
     }
 
     /// Another log's bad row is that log's trouble, so nothing here fails.
-    fn take_in_other<'r>(&mut self, log: &ObjectKey, rows: impl Iterator<Item = &'r Row>) {
+    fn take_in_other<'r>(&mut self, log: &ObjectKey, rows: impl Iterator<Item = &'r Row> + Clone) {
         let number = |row: &Row| event::number_of(&row.key).unwrap_or_default();
         if !log.name.starts_with(NOTICES) {
+            let states =
+                rows.clone().filter(|it| Event::parse(&it.event).is_some_and(Event::has_state));
+            self.heads_above.extend(states.last().map(|row| (log.name.clone(), row.key.clone())));
             let last = rows.filter(|row| row.event == Event::Deleted.name()).last();
             let last = last.map(|row| Deletion { number: number(row), run_id: row.run_id.clone() });
             self.deletions_above.insert(log.name.clone(), last);

@@ -54,7 +54,7 @@ use self::{
     site::Change,
     snapshot::Snapshot,
 };
-use super::{draft::Draft, flow::Flow, record};
+use super::{draft::Draft, flow::Flow, gate::dependencies, record};
 use crate::api::{AppliedBy, ObjectKey, Reason, RemoteStatementStatus};
 
 /// What this process has told the ledger and read from it.
@@ -172,6 +172,7 @@ impl Ledger {
     }
 
     fn learn(&mut self, draft: &mut Draft, log: &Log) -> Flow {
+        dependencies::wait_for_lagging(draft, &log.heads_above)?;
         position::follow(draft, log);
         members::note(draft, log);
         self.see_off_open_attempts(draft, log)?;

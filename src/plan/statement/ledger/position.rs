@@ -20,7 +20,7 @@ use super::{
 use crate::{
     api::{AppliedBy, LogStatus, keys},
     plan::{
-        Guard,
+        Guard, Place,
         statement::{draft::Draft, record},
     },
 };
@@ -40,7 +40,8 @@ pub enum Agreement {
 pub fn must_read(draft: &Draft) -> bool {
     let Some(log) = &draft.status.log else { return false };
     let is_in_doubt = log.position != log.head || runs::unknown_attempt(&draft.status).is_some();
-    is_first_read(draft) || is_in_doubt && !is_checked(draft)
+    let is_told_to = draft.facts.world.place.is_some_and(Place::must_read_log);
+    is_first_read(draft) || is_told_to || is_in_doubt && !is_checked(draft)
 }
 
 /// Whether only a row of another object, or a person, can end the statement's state.

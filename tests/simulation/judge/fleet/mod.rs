@@ -44,6 +44,12 @@ impl Life {
         self.asked.last().map_or(self.created, |(when, _)| when.start)
     }
 
+    /// When it first asked for what it asks for now.
+    fn first_asked(&self) -> u64 {
+        let now = self.asked.last().map(|(_, wish)| wish);
+        self.asked.iter().find(|(_, wish)| Some(wish) == now).map_or(self.created, |it| it.0.start)
+    }
+
     /// Whether it asked for just what this execution did, at some time after that was claimed.
     fn agreed_with(&self, execution: &Execution) -> bool {
         self.asked.iter().any(|(when, (version, token))| {

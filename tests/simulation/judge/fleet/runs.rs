@@ -43,7 +43,10 @@ impl Sim<'_> {
     fn since_position(&self, claim: &Claim) -> impl Iterator<Item = &Execution> {
         let work = || self.snowflake.work_of(claim.statement);
         let position = work().filter(|it| claim.life.agreed_with(it)).last();
-        let since = position.map_or(0, |it| it.began);
+        let dropped =
+            self.log(claim.statement).rfind(|it| it.request.is_cleanup() && it.succeeded());
+        let dropped = dropped.filter(|_| !claim.life.is_restored);
+        let since = position.or(dropped).map_or(0, |it| it.began);
         work().filter(move |it| it.began >= since)
     }
 

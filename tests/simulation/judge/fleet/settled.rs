@@ -46,14 +46,17 @@ impl Sim<'_> {
         }
         let changes: Vec<_> =
             self.log(index).filter(|it| it.succeeded() || it.is_partial()).collect();
+        // An input's edit that is undone before an operator sees it leaves no trace.
+        let has_input = self.script.statements[index].store.is_some();
+        let looked = if has_input { life.first_asked() } else { life.changed() };
         let stood = changes.iter().enumerate().rfind(|(place, it)| {
             let next = changes.get(place + 1);
             it.succeeded()
                 && !it.request.is_cleanup()
                 && it.request.version == Some(manifest.version)
                 && next.is_none_or(|next| {
-                    next.ends >= life.changed() && next.origin.cluster != spot.cluster
-                        || next.ends >= life.changed() && self.judge.has_lost_a_cluster
+                    next.ends >= looked
+                        && (next.origin.cluster != spot.cluster || self.judge.has_lost_a_cluster)
                 })
         });
         require!(Ready, stood.is_some(), "{spot} is Ready, but the account does not hold its work");
@@ -129,7 +132,9 @@ impl Sim<'_> {
         let went_back = self.snowflake.work_of(index).any(|it| it.request.version == version)
             && last.request.version != version;
         let was_dropped = self.log(index).any(|it| it.request.is_cleanup());
-        self.script.theme != Theme::InStep && (went_back || was_dropped)
+        let was_away =
+            self.script.theme != Theme::InStep || cluster.lives[index].created > last.claimed;
+        was_away && (went_back || was_dropped)
     }
 
     /// The statements that say that they wait for Git or for a person.
