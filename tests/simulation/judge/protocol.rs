@@ -61,6 +61,9 @@ impl Sim<'_> {
         // Each attempt to send a run has its id, and one of them may be given up after another won.
         let attempt = |run: &Run| run.ledger.as_ref().map(|it| it.key.clone());
         let is_other_attempt = run.is_taken_over() && attempt(run) != attempt(&claim.run);
+        if !run.is_taken_over() && run.is_under_way() && claim.run.started_at == run.started_at {
+            claim.run.ledger.clone_from(&run.ledger);
+        }
         if is_other_attempt {
             judge.attempts_taken_over.insert((run.id.clone(), run.target.url.clone()));
         } else if claim.run.started_at == run.started_at

@@ -106,7 +106,7 @@ pub fn follow(draft: &mut Draft, log: &Log) {
         own.position.clone_from(&log.deleted);
     }
     let is_overtaken = log.deleted > own.position
-        || log.content.is_some() && log.content >= own.position
+        || log.content.is_some() && log.content >= own.position && own.position != own.head
         // A log that was turned on later may not know the content that it has replaced.
         || is_replaced && has_run_content
         || before.behind.as_ref() == Some(&digest);

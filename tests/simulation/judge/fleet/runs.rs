@@ -46,7 +46,7 @@ impl Sim<'_> {
         let dropped =
             self.log(claim.statement).rfind(|it| it.request.is_cleanup() && it.succeeded());
         let dropped = dropped.filter(|_| !claim.life.is_restored);
-        let since = position.or(dropped).map_or(0, |it| it.began);
+        let since = position.into_iter().chain(dropped).map(|it| it.began).max().unwrap_or(0);
         work().filter(move |it| it.began >= since)
     }
 

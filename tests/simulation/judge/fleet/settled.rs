@@ -127,13 +127,14 @@ impl Sim<'_> {
     /// did not see all that happened in between.
     fn may_seem_to_lag(&self, spot: Spot) -> bool {
         let (cluster, index) = (&self.clusters[spot.cluster], spot.index);
-        let Some(last) = self.log(index).next_back() else { return false };
-        let version = Some(cluster.manifests[index].version);
-        let went_back = self.snowflake.work_of(index).any(|it| it.request.version == version)
-            && last.request.version != version;
+        let (last, version) = (self.log(index).next_back(), cluster.manifests[index].version);
+        let has_run = self.snowflake.work_of(index).any(|it| it.request.version == Some(version));
+        let went_back = has_run && last.is_some_and(|it| it.request.version != Some(version))
+            || self.judge.happened(index, &[Deed::UnlessHeld], ..)
+                && self.git.last_change(self.git.head(), index, |it| it.version) > 0;
         let was_dropped = self.log(index).any(|it| it.request.is_cleanup());
-        let was_away =
-            self.script.theme != Theme::InStep || cluster.lives[index].created > last.claimed;
+        let was_away = self.script.theme != Theme::InStep
+            || cluster.lives[index].first_commit > Some(1);
         was_away && (went_back || was_dropped)
     }
 
