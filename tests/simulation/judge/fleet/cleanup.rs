@@ -3,7 +3,6 @@
 use crate::{
     account::Received,
     judge::{Checked, model::Claim},
-    script::{Event, Theme},
     sim::Sim,
 };
 
@@ -30,15 +29,9 @@ impl Sim<'_> {
     /// Where nothing went wrong, what Git has pruned is dropped.
     pub(super) fn judge_prune(&self, index: usize) -> Checked {
         let head = self.git.head();
-        let is_calm = self.script.theme == Theme::InStep
-            && !self
-                .script
-                .events
-                .iter()
-                .any(|it| matches!(it.1, Event::Fault(..) | Event::Crash(_)));
         let is_unedited = self.git.last_change(head, index, |it| (it.version, it.token)) == 0;
         let shape = &self.script.statements[index];
-        if !is_calm || !is_unedited || !shape.on_delete || self.git.has(head, index) {
+        if !self.is_everyday() || !is_unedited || !shape.on_delete || self.git.has(head, index) {
             return Ok(());
         }
         let is_left = self

@@ -10,7 +10,7 @@ use std::ops::Range;
 use crate::{
     account::Execution,
     cluster::Spot,
-    script::{Backup, Version},
+    script::{Backup, Event, Theme, Version},
     sim::Sim,
 };
 
@@ -93,6 +93,12 @@ impl Sim<'_> {
 
     pub fn note_retirement(&mut self, spot: Spot) {
         self.clusters[spot.cluster].lives[spot.index].retired = Some(self.now);
+    }
+
+    /// Whether every cluster gets each commit, and no fault keeps its operator from seeing one.
+    fn is_everyday(&self) -> bool {
+        let is_fault = |event: &Event| matches!(event, Event::Fault(..) | Event::Crash(_));
+        self.script.theme == Theme::InStep && !self.script.events.iter().any(|it| is_fault(&it.1))
     }
 
     /// A statement's executions, those of `onDelete` too, in the order in which they arrived.

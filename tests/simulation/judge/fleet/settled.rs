@@ -7,7 +7,7 @@ use crate::{
     account::Execution,
     cluster::Spot,
     judge::{Checked, Deed, Rule, Violation, protocol::well_formed},
-    script::{Kind, Store, Theme, Version},
+    script::{Kind, Store, Version},
     sim::Sim,
 };
 
@@ -133,8 +133,7 @@ impl Sim<'_> {
             || self.judge.happened(index, &[Deed::UnlessHeld], ..)
                 && self.git.last_change(self.git.head(), index, |it| it.version) > 0;
         let was_dropped = self.log(index).any(|it| it.request.is_cleanup());
-        let was_away = self.script.theme != Theme::InStep
-            || cluster.lives[index].first_commit > Some(1);
+        let was_away = !self.is_everyday() || cluster.lives[index].first_commit > Some(1);
         was_away && (went_back || was_dropped)
     }
 
