@@ -132,7 +132,7 @@ impl Node {
         let before = std::mem::replace(&mut self.standing, standing);
         let is_new_run = standing.run_number != before.run_number;
         if is_new_run && standing.run == LastRun::UnderWay {
-            self.running = self.changed.min(self.slot).min(now);
+            self.running = self.running.min(self.changed).min(self.slot).min(now);
             if !standing.is_taken_over {
                 self.changed = self.unplanned;
                 self.forget_trigger();

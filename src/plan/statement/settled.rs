@@ -27,7 +27,9 @@ impl Planner<'_> {
             return Ok(state);
         }
         if draft.facts.spec.schedule.is_none() {
-            return Ok(not_converged());
+            // A schedule has gone, and with it the slot that would have followed a failure.
+            let partial = draft.status.partial.as_ref().filter(|_| draft.unsent_run().is_some());
+            return Ok(partial.map_or_else(not_converged, |it| partly_applied(it, content)));
         }
         // Whatever would stop the first run is better known now than at its slot.
         let admitted = gate::admit_while_idle(draft, content).map(drop);
@@ -135,8 +137,8 @@ fn partly_applied(partial: &PartialRun, content: &Content) -> State {
     let what = if partial.on_delete { "onDelete" } else { "SQL" };
     let query = partial.handle.as_ref().map(|handle| format!(" (query id {handle})"));
     Reason::PartlyApplied.because(format!(
-        "This content was applied, but run {}{} has failed since, and may have committed the \
-         statements of its {what} that came before the failure. {ways_out}",
+        "Run {}{} failed, and may have committed the statements of its {what} that came before \
+         the failure. So the account may not hold what this content does. {ways_out}",
         partial.run_id,
         query.unwrap_or_default()
     ))

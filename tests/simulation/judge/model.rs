@@ -66,6 +66,8 @@ pub struct Claim {
     pub(super) run: Run,
     pub(super) uid: String,
     pub origin: Origin,
+    /// The oldest commit that a statement above it was at. Git may reach them at different times.
+    pub(super) commit_above: usize,
     /// The object's past at the time.
     pub(super) life: Life,
     /// What people wanted at the time. An input's edit may not have been seen yet.

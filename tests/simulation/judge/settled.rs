@@ -126,7 +126,12 @@ impl Sim<'_> {
             Reason::ResultExpired => {
                 resolved || self.judge.repointed || applied.is_some_and(|it| it.expired)
             }
-            Reason::AdoptionMismatch => happened(&[Deed::Adoption]) && applied.is_none_or(|it| Some(it.claimed) <= self.judge.last(index, &[Deed::Creation])),
+            Reason::AdoptionMismatch => {
+                happened(&[Deed::Adoption])
+                    && applied.is_none_or(|it| {
+                        Some(it.claimed) <= self.judge.last(index, &[Deed::Creation])
+                    })
+            }
             // Git went back while no object was there to see it.
             Reason::Restored => {
                 self.script.ledger && happened(&[Deed::Edit]) && self.was_created_anew(index)

@@ -148,7 +148,7 @@ fn note_deletions_above(draft: &mut Draft, log: &Log) {
                 dependency: Some(name.clone()),
                 ..PartialRun::default()
             });
-            status.last_attempted_digest = None;
+            status.last_attempted_digest.take_if(|attempted| *attempted == applied.digest);
             status.unless = None;
             return;
         }

@@ -81,7 +81,10 @@ impl Sim<'_> {
         let is_retry = claim.run.trigger == Trigger::Retry
             && (self.was_resolved(index)
                 || !last.succeeded() && retries.len() < shape.retries as usize);
-        self.has_new_token(claim) || has_new_slot || drifted || is_retry
+        // With `Resend`, a run whose reply was lost may be sent by whichever cluster is next.
+        let is_resend = shape.recovery == Recovery::Resend
+            && self.judge.claims[last.run_id()].closed.is_none_or(|it| it.0 != last.outcome);
+        is_resend || self.has_new_token(claim) || has_new_slot || drifted || is_retry
     }
 
     /// Whether the content is another than the account holds, or than failed last.
@@ -110,6 +113,7 @@ impl Sim<'_> {
             }
             _ => 0,
         };
+        let asked = asked.min(claim.commit_above);
         for above in self.links(index) {
             let shape = &self.script.statements[above];
             if self.judge.happened(above, &[Deed::UnlessHeld], ..) || self.was_resolved(above) {

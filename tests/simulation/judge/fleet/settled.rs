@@ -130,7 +130,7 @@ impl Sim<'_> {
         let (last, version) = (self.log(index).next_back(), cluster.manifests[index].version);
         let has_run = self.snowflake.work_of(index).any(|it| it.request.version == Some(version));
         let went_back = has_run && last.is_some_and(|it| it.request.version != Some(version))
-            || self.judge.happened(index, &[Deed::UnlessHeld], ..)
+            || (self.was_resolved(index) || self.judge.happened(index, &[Deed::UnlessHeld], ..))
                 && self.git.last_change(self.git.head(), index, |it| it.version) > 0;
         let was_dropped = self.log(index).any(|it| it.request.is_cleanup());
         let was_away = !self.is_everyday() || cluster.lives[index].first_commit > Some(1);
