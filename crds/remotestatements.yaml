@@ -797,6 +797,11 @@ spec:
                         description: Its place in the ledger, until its outcome is there.
                         nullable: true
                         properties:
+                          confirmed:
+                            description: >-
+                              Whether the ledger still showed it as open after the query history had shown
+                              its id.
+                            type: boolean
                           deletionsAbove:
                             additionalProperties:
                               format: uint64
@@ -1203,6 +1208,11 @@ spec:
                       description: Its place in the ledger, until its outcome is there.
                       nullable: true
                       properties:
+                        confirmed:
+                          description: >-
+                            Whether the ledger still showed it as open after the query history had shown
+                            its id.
+                          type: boolean
                         deletionsAbove:
                           additionalProperties:
                             format: uint64
@@ -1837,6 +1847,11 @@ spec:
                     description: Its place in the ledger, until its outcome is there.
                     nullable: true
                     properties:
+                      confirmed:
+                        description: >-
+                          Whether the ledger still showed it as open after the query history had shown
+                          its id.
+                        type: boolean
                       deletionsAbove:
                         additionalProperties:
                           format: uint64

@@ -80,6 +80,9 @@ pub struct RunEntry {
     /// Whether another object started it. This one only finds out what became of it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub taken_over: bool,
+    /// Whether the ledger still showed it as open after the query history had shown its id.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub confirmed: bool,
     /// For each dependency, the number of the row of its last `onDelete`, or 0.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub deletions_above: BTreeMap<String, u64>,

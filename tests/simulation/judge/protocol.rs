@@ -162,7 +162,7 @@ impl Sim<'_> {
                 token: run.token.as_ref().map(|it| it.parse().unwrap()),
                 slot: slot.max(status.last_schedule_time),
             },
-            commit_above: self.links(index).map(|it| cluster.lives[it].commit).min().unwrap_or(0),
+            commit_above: self.commit_above(spot),
             life: cluster.lives[index].clone(),
             wanted: cluster.manifests[index].version,
             closed: None,

@@ -143,9 +143,15 @@ impl Sim<'_> {
                 let partial = self.latest(index, Execution::is_partial);
                 partial.is_some_and(|it| Some(it.claimed) > since)
                     || resolved && shape.kind != Kind::Insert
+                    || self.was_created_anew(index)
+                        && self.links(index).any(|it| self.was_cleaned_up(it))
             }
             _ => false,
         }
+    }
+
+    pub(super) fn was_cleaned_up(&self, index: usize) -> bool {
+        self.snowflake.journal.iter().any(|it| it.statement == index && it.request.is_cleanup())
     }
 
     fn was_created_anew(&self, index: usize) -> bool {

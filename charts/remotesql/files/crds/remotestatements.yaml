@@ -798,6 +798,11 @@ spec:
                         description: Its place in the ledger, until its outcome is there.
                         nullable: true
                         properties:
+                          confirmed:
+                            description: >-
+                              Whether the ledger still showed it as open after the query history had shown
+                              its id.
+                            type: boolean
                           deletionsAbove:
                             additionalProperties:
                               format: uint64
@@ -1204,6 +1209,11 @@ spec:
                       description: Its place in the ledger, until its outcome is there.
                       nullable: true
                       properties:
+                        confirmed:
+                          description: >-
+                            Whether the ledger still showed it as open after the query history had shown
+                            its id.
+                          type: boolean
                         deletionsAbove:
                           additionalProperties:
                             format: uint64
@@ -1838,6 +1848,11 @@ spec:
                     description: Its place in the ledger, until its outcome is there.
                     nullable: true
                     properties:
+                      confirmed:
+                        description: >-
+                          Whether the ledger still showed it as open after the query history had shown
+                          its id.
+                        type: boolean
                       deletionsAbove:
                         additionalProperties:
                           format: uint64

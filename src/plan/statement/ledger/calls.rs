@@ -175,14 +175,16 @@ fn query(draft: &Draft, site: &Site) -> Query {
         other_logs: above.chain([log::notices_of(&site.account)]).collect(),
         digest: draft.status.digest.clone(),
         tokens: token.into_iter().chain(token_now).collect(),
-        attempt: runs::unknown_attempt(&draft.status).map(str::to_owned),
+        attempt: runs::unknown_attempt(&draft.status)
+            .or(runs::unconfirmed_attempt(&draft.status))
+            .map(str::to_owned),
     }
 }
 
 fn basis(draft: &Draft) -> String {
     let log = draft.status.log.as_ref();
     let log = log.map(|log| (&log.account, &log.table, &log.scope, &log.head));
-    let run = draft.status.run.as_ref().map(|run| (&run.id, run.outcome));
+    let run = draft.status.run.as_ref().map(|run| (&run.id, run.outcome, &run.handle));
     format!("{log:?} {run:?} {}", position::fingerprint(draft))
 }
 

@@ -7,7 +7,7 @@ use super::{
     snapshot::Snapshot,
 };
 use crate::{
-    api::ObjectKey,
+    api::{ObjectKey, Trigger},
     snowflake::ledger::{Query, Row},
 };
 
@@ -180,6 +180,13 @@ impl Log {
 
     pub fn is_empty(&self) -> bool {
         self.head.is_none() && self.open.is_empty() && self.moved_to.is_none()
+    }
+
+    pub fn is_being_deleted(&self) -> bool {
+        self.open
+            .iter()
+            .flat_map(|open| &open.snapshot.run)
+            .any(|run| run.trigger == Trigger::Delete)
     }
 
     pub fn head_key(&self) -> Option<&str> {

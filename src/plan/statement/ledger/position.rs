@@ -93,7 +93,11 @@ pub fn follow(draft: &mut Draft, log: &Log) {
     let (has_run, has_run_content) = (ran.is_some(), ran.is_some_and(|it| it.digest == digest));
     let before = own(draft).clone();
     let head = log.head.as_ref().filter(|head| head.snapshot.is_about(&digest));
-    let agreed = head.filter(|head| has_same_token(draft, log, head)).and(log.content.clone());
+    // An object that appears while `onDelete` is open was not there before it.
+    let comes_after = is_first_read(draft) && log.is_being_deleted();
+    let agreed = head
+        .filter(|head| !comes_after && has_same_token(draft, log, head))
+        .and(log.content.clone());
 
     let is_replaced = follow_head(draft, log, agreed > before.position);
     let was_there = has_run

@@ -49,10 +49,26 @@ impl Ledger {
             }
         }
         if entry.taken_over && event == Some(Event::NotSent) {
-            record::step_back(&mut draft.status);
-            draft.status.log.iter_mut().for_each(|log| log.checked = None);
-            return Err(Reason::Running.because("Another object's run was never sent.").into());
+            return Err(let_go_of_run(draft));
         }
+        Ok(())
+    }
+
+    /// Stops another's run that the history has shown, until the log says that it is still open.
+    /// A later attempt may have the same run id, and would have begun by closing this one.
+    pub fn confirm_find(&mut self, draft: &mut Draft) -> Flow {
+        let account = draft.status.log.as_ref().map(|log| log.account_ref.clone());
+        let has_ledger = account.is_some_and(|account| site::is_current(draft, &account));
+        if unconfirmed_attempt(&draft.status).is_none() || !has_ledger {
+            return Ok(());
+        }
+        let Some(log) = self.log(draft)? else { return Err(self.read(draft, None)) };
+        self.reads.discard();
+        if log.is_withdrawn {
+            return Err(let_go_of_run(draft));
+        }
+        let entry = draft.status.run.as_mut().and_then(|run| run.ledger.as_mut());
+        entry.into_iter().for_each(|entry| entry.confirmed = true);
         Ok(())
     }
 
@@ -153,6 +169,19 @@ pub fn unknown_attempt(status: &RemoteStatementStatus) -> Option<&str> {
     entry_of(status).filter(|(run, _)| run.ended(Outcome::Unknown)).map(|(_, it)| it.key.as_str())
 }
 
+/// The attempt of another's run that has just been found in the history.
+pub fn unconfirmed_attempt(status: &RemoteStatementStatus) -> Option<&str> {
+    let (run, entry) = entry_of(status)?;
+    let is_found = run.is_under_way() && run.handle.is_some();
+    (is_found && entry.taken_over && !entry.confirmed).then_some(&entry.key)
+}
+
+fn let_go_of_run(draft: &mut Draft) -> Stop {
+    record::step_back(&mut draft.status);
+    draft.status.log.iter_mut().for_each(|log| log.checked = None);
+    Reason::Running.because("Another object's attempt to run it was withdrawn.").into()
+}
+
 /// Whether the log has yet to hear how the run in status ended.
 pub fn is_open_in_log(status: &RemoteStatementStatus) -> bool {
     entry_of(status).is_some_and(|(run, _)| !run.ended(Outcome::NotSent))
@@ -197,6 +226,7 @@ fn take_over_run(draft: &mut Draft, open: &Open, run: &Run) -> Stop {
         recorded: (open.event == Event::Unknown).then(|| open.event.name().to_owned()),
         slot: open.snapshot.last_schedule_time,
         taken_over: true,
+        confirmed: false,
         ..*started
     }));
     // The start row precedes the send, so one may have followed under a nonce that is not known.

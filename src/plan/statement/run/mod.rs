@@ -75,6 +75,7 @@ impl Runner {
             run.cancel_requested = true;
         }
         let run = run.clone();
+        ledger.confirm_find(draft)?;
         // Another object's run is fenced before the search for it begins.
         ledger.record(draft)?;
         let state = self.state_of(draft, &run);

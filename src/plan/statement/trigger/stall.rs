@@ -45,8 +45,13 @@ pub fn check(draft: &mut Draft, content: &Content) -> Flow {
 
 fn sign(draft: &Draft, content: &Content) -> Option<State> {
     let (facts, status) = (&draft.facts, &draft.status);
+    let caution = if status.partial.is_some() {
+        " A run has failed half-way, so that may repeat committed work."
+    } else {
+        ""
+    };
     let ways_out = format!(
-        "To run it all the same, set the annotation {} to a new value. To count it as applied, set {}={}",
+        "To run it all the same, set the annotation {} to a new value.{caution} To count it as applied, set {}={}",
         keys::RUN_NOW,
         keys::ADOPT,
         content.digest

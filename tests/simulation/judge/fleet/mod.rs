@@ -95,6 +95,14 @@ impl Sim<'_> {
         self.clusters[spot.cluster].lives[spot.index].retired = Some(self.now);
     }
 
+    /// The oldest commit of the statements above. One that came after this one's edit counts as none.
+    pub(super) fn commit_above(&self, spot: Spot) -> usize {
+        let lives = &self.clusters[spot.cluster].lives;
+        let edited = lives[spot.index].changed();
+        let commit = |life: &Life| if life.changed() > edited + 1_000 { 0 } else { life.commit };
+        self.links(spot.index).map(|above| commit(&lives[above])).min().unwrap_or(0)
+    }
+
     /// Whether every cluster gets each commit, and no fault keeps its operator from seeing one.
     fn is_everyday(&self) -> bool {
         let is_fault = |event: &Event| matches!(event, Event::Fault(..) | Event::Crash(_));

@@ -82,8 +82,7 @@ impl Sim<'_> {
             && (self.was_resolved(index)
                 || !last.succeeded() && retries.len() < shape.retries as usize);
         // With `Resend`, a run whose reply was lost may be sent by whichever cluster is next.
-        let is_resend = shape.recovery == Recovery::Resend
-            && self.judge.claims[last.run_id()].closed.is_none_or(|it| it.0 != last.outcome);
+        let is_resend = shape.recovery == Recovery::Resend && !self.is_everyday();
         is_resend || self.has_new_token(claim) || has_new_slot || drifted || is_retry
     }
 

@@ -84,7 +84,6 @@ impl Sim<'_> {
         let ended = |outcome| {
             self.snowflake.work_of(index).any(|it| it.outcome == outcome && is_present(it))
         };
-        let was_cleaned_up = |index| self.log(index).any(|it| it.request.is_cleanup());
         let resolved = self.was_resolved(index);
         match reason {
             Reason::SqlError => ended(Outcome::Failed) || resolved,
@@ -112,7 +111,7 @@ impl Sim<'_> {
                         .above(cluster, index)
                         .into_iter()
                         .chain(self.links(index))
-                        .any(was_cleaned_up)
+                        .any(|it| self.was_cleaned_up(it))
             }
             Reason::Restored => self.may_seem_to_lag(spot),
             _ => false,
@@ -132,9 +131,8 @@ impl Sim<'_> {
         let went_back = has_run && last.is_some_and(|it| it.request.version != Some(version))
             || (self.was_resolved(index) || self.judge.happened(index, &[Deed::UnlessHeld], ..))
                 && self.git.last_change(self.git.head(), index, |it| it.version) > 0;
-        let was_dropped = self.log(index).any(|it| it.request.is_cleanup());
         let was_away = !self.is_everyday() || cluster.lives[index].first_commit > Some(1);
-        was_away && (went_back || was_dropped)
+        was_away && (went_back || self.was_cleaned_up(index))
     }
 
     /// The statements that say that they wait for Git or for a person.
@@ -150,7 +148,11 @@ impl Sim<'_> {
     /// A new run token ends that wait.
     pub fn judge_the_cure(&self, cured: &[usize]) -> Checked {
         let left = self.restored_statements().into_iter().find(|index| {
-            cured.contains(index) && !self.clusters.iter().any(|it| self.is_held_back(it, *index))
+            // A script that cannot go on takes a second token, once status has said what that sends.
+            let may_ask_again = self.script.statements[*index].continues;
+            cured.contains(index)
+                && !may_ask_again
+                && !self.clusters.iter().any(|it| self.is_held_back(it, *index))
         });
         require!(Settles, left.is_none(), "a run token leaves s{} at Restored", left.unwrap_or(0));
         Ok(())
