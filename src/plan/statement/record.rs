@@ -237,8 +237,11 @@ pub fn note_edits(draft: &mut Draft, content: &Content) {
             if status.partial.as_ref().is_none_or(|partial| partial.digest != satisfied.digest) {
                 status.last_attempted_digest = None;
             }
-            status.unless = None;
+            // It has held since the applied content ran, so if it stops holding, that is drift.
+            let held = !is_unless_removed && status.partial.is_none();
+            status.unless = held.then_some(UnlessState::Holds);
             forget_satisfied(status);
+            status.applied.iter_mut().for_each(|applied| applied.unless_held = held);
         }
     }
     if is_unless_removed {

@@ -124,7 +124,9 @@ impl Sim<'_> {
                 shape.policy == RunPolicy::Once && (differs || counted)
             }
             Reason::ResultExpired => {
-                resolved || self.judge.repointed || applied.is_some_and(|it| it.expired)
+                resolved
+                    || self.judge.repointed
+                    || self.snowflake.work_of(index).any(|it| it.expired)
             }
             Reason::AdoptionMismatch => {
                 happened(&[Deed::Adoption])

@@ -31,6 +31,8 @@ use crate::{
 #[derive(Debug, Default)]
 pub struct Attempts {
     current: Option<Box<Attempt>>,
+    /// The key of the last row with this object's content that it has tried to add.
+    pub own_row: Option<String>,
     /// How many in a row have been withdrawn.
     withdrawals: u32,
     paused_until: Option<Uptime>,
@@ -98,7 +100,7 @@ impl Attempts {
 
     pub fn forget_unless_paused(&mut self) {
         if self.paused_until.is_none() {
-            self.withdrawals = 0;
+            (self.withdrawals, self.own_row) = (0, None);
         }
     }
 
@@ -159,6 +161,7 @@ impl Ledger {
         }
         let membership = members::change(draft);
         let entries = [rows::state(draft, &win.key, event), membership.rows(draft)].concat();
+        self.attempts.own_row = (agreement == Agreement::Whole).then(|| event.key(&win.key));
         self.append(draft, &win.site, entries)?;
         membership.note(draft);
         position::note_own_row(draft, event.key(&win.key), agreement);

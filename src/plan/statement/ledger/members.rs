@@ -87,7 +87,9 @@ pub fn change(draft: &Draft) -> Membership {
     let adopt = facts.annotation(keys::ADOPT).filter(|it| Some(*it) == status.digest.as_deref());
     let has_joined =
         log.member.as_ref().is_some_and(|it| adopt.is_none() || it.adopt.as_deref() == adopt);
-    if has_joined || facts.spec.suspend || facts.is_deleting() || status.applied.is_none() {
+    // A scheduled statement may be Ready for long before it hears of another cluster's first run.
+    let has_nothing_to_delete = status.applied.is_none() && facts.spec.schedule.is_none();
+    if has_joined || facts.spec.suspend || facts.is_deleting() || has_nothing_to_delete {
         return Membership::default();
     }
     let key = event::membership(log.joins + 1, facts.uid());

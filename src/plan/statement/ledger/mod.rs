@@ -173,6 +173,10 @@ impl Ledger {
 
     fn learn(&mut self, draft: &mut Draft, log: &Log) -> Flow {
         dependencies::wait_for_lagging(draft, &log.heads_above)?;
+        if let Some(key) = log.head_key().filter(|it| Some(*it) == self.attempts.own_row.as_deref())
+        {
+            position::note_late_row(draft, key);
+        }
         position::follow(draft, log);
         members::note(draft, log);
         self.see_off_open_attempts(draft, log)?;

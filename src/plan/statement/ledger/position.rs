@@ -86,6 +86,12 @@ pub fn note_own_row(draft: &mut Draft, key: String, agreement: Agreement) {
     draft.status.ledger = Some(mark);
 }
 
+/// The head is this object's own row, which came in although status never showed it.
+pub fn note_late_row(draft: &mut Draft, key: &str) {
+    let own = own(draft);
+    (own.position, own.behind) = (Some(key.to_owned()), None);
+}
+
 /// Brings status into line with the log.
 pub fn follow(draft: &mut Draft, log: &Log) {
     let digest = draft.status.digest.clone().unwrap_or_default();
@@ -94,12 +100,12 @@ pub fn follow(draft: &mut Draft, log: &Log) {
     let before = own(draft).clone();
     let head = log.head.as_ref().filter(|head| head.snapshot.is_about(&digest));
     // An object that appears while `onDelete` is open was not there before it.
-    let comes_after = is_first_read(draft) && log.is_being_deleted();
+    let comes_after = before.position.is_none() && log.is_being_deleted();
     let agreed = head
         .filter(|head| !comes_after && has_same_token(draft, log, head))
         .and(log.content.clone());
 
-    let is_replaced = follow_head(draft, log, agreed > before.position);
+    let is_replaced = follow_head(draft, log, head.is_some() && log.content > before.position);
     let was_there = has_run
         || before.position.is_some()
         || before.behind.is_some()

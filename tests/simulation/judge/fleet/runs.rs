@@ -54,13 +54,16 @@ impl Sim<'_> {
     fn looks_new(&self, claim: &Claim, request: &Received) -> bool {
         self.has_new_token(claim)
             || self.since_position(claim).all(|it| !it.request.is_like(request))
-            || claim.life.asked.iter().rev().skip(1).any(|(when, (version, token))| {
-                // Git went back and forth, so that an object that lagged seemed to be in step.
-                self.log(claim.statement).next_back().is_some_and(|last| {
-                    when.end >= last.claimed
-                        && (Some(*version), *token) == (last.request.version, last.origin.token)
-                })
-            })
+            || self.seemed_in_step(claim)
+    }
+
+    /// Git went back and forth, so that an object that lagged once asked for what ran last.
+    fn seemed_in_step(&self, claim: &Claim) -> bool {
+        let Some(last) = self.log(claim.statement).next_back() else { return false };
+        claim.life.asked.iter().rev().skip(1).any(|(when, (version, token))| {
+            when.end >= last.claimed
+                && (Some(*version), *token) == (last.request.version, last.origin.token)
+        })
     }
 
     fn has_new_token(&self, claim: &Claim) -> bool {
@@ -97,7 +100,15 @@ impl Sim<'_> {
         });
         let edited =
             self.git.last_change(claim.origin.commit, index, |it| it.version) > last.origin.commit;
-        !is_held && (edited || !request.is_like(&last.request))
+        let tried_other = self
+            .judge
+            .claims_of(index)
+            .any(|it| it.uid == claim.uid && it.at > last.claimed && it.wanted != claim.wanted);
+        !is_held
+            && (edited
+                || tried_other
+                || self.seemed_in_step(claim)
+                || !request.is_like(&last.request))
     }
 
     /// What the commits up to this run's own asked of the statements above has been done.
