@@ -55,6 +55,23 @@ async fn a_chain_keeps_its_order_and_a_token_runs_once_between_them() {
 }
 
 #[tokio::test]
+async fn a_failure_that_the_other_cluster_has_mended_goes_when_asked_to_look_again() {
+    let t = with_ledger().await;
+    let (other, _operator) = second_cluster(&t, "30s").await;
+    let load = json!({"sql": "INSERT INTO later VALUES (1)"});
+    t.settle("load", load.clone(), "SqlError").await;
+    other.settle("load", load, "SqlError").await;
+    t.by_hand("CREATE TABLE later (i INT)").await;
+    t.annotate("load", "run", "again").await;
+    t.wait_for("load", "Succeeded").await;
+
+    other.annotate("load", "reconcile.fluxcd.io/requestedAt", "now").await;
+
+    wait_until_ready(&other, "load").await;
+    assert_eq!(t.times_run("INSERT INTO later"), 2);
+}
+
+#[tokio::test]
 async fn a_standby_that_is_resumed_adopts_what_the_active_cluster_ran() {
     let t = with_ledger().await;
     let (standby, _operator) = second_cluster(&t, "30s").await;

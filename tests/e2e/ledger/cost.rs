@@ -20,6 +20,7 @@ async fn a_run_takes_three_queries_and_a_settled_statement_none() {
     t.amend("load", insert(2), "Succeeded").await;
     assert_eq!(queries(&t) - before, 7);
 
+    t.annotate("load", "reconcile.fluxcd.io/requestedAt", "now").await;
     t.operator.restart().await;
     t.slow_barrier().await;
     assert_eq!(queries(&t) - before, 7);

@@ -55,7 +55,7 @@ use self::{
     snapshot::Snapshot,
 };
 use super::{draft::Draft, flow::Flow, gate::dependencies, record};
-use crate::api::{AppliedBy, ObjectKey, Reason, RemoteStatementStatus};
+use crate::api::{AppliedBy, ObjectKey, Outcome, Reason, RemoteStatementStatus};
 
 /// What this process has told the ledger and read from it.
 #[derive(Debug, Default)]
@@ -88,9 +88,13 @@ impl Ledger {
         self.update_membership(draft)
     }
 
-    /// An edit that starts no run has had no attempt to read the log for it.
+    /// An edit that starts no run has had no attempt to read the log for it. A mere request to
+    /// look again is worth waking a warehouse only after a failure, which others may have mended.
     pub fn check_after_edit(&mut self, draft: &mut Draft) -> Flow {
-        if site::is_usable(draft) && !position::is_checked(draft) {
+        let has_failed = draft.status.run.as_ref().is_some_and(|run| run.ended(Outcome::Failed));
+        let is_stale =
+            !position::is_checked(draft) || has_failed && position::is_asked_again(draft);
+        if site::is_usable(draft) && is_stale {
             return Err(self.read(draft, None));
         }
         Ok(())

@@ -41,7 +41,7 @@ pub fn must_read(draft: &Draft) -> bool {
     let Some(log) = &draft.status.log else { return false };
     let is_in_doubt = log.position != log.head || runs::unknown_attempt(&draft.status).is_some();
     let is_told_to = draft.facts.world.place.is_some_and(Place::must_read_log);
-    is_first_read(draft) || is_told_to || is_in_doubt && !is_checked(draft)
+    is_first_read(draft) || is_told_to || is_in_doubt && is_asked_again(draft)
 }
 
 /// Whether only a row of another object, or a person, can end the statement's state.
@@ -53,14 +53,29 @@ pub fn is_first_read(draft: &Draft) -> bool {
     draft.status.log.as_ref().and_then(|log| log.reader.as_deref()) != Some(draft.facts.uid())
 }
 
+/// Whether the log has been read since the last edit.
 pub fn is_checked(draft: &Draft) -> bool {
-    draft.status.log.as_ref().is_some_and(|log| log.checked == Some(fingerprint(draft)))
+    checked(draft).is_some_and(|it| it.starts_with(&edits(draft)))
 }
 
-/// Changes with everything by which people edit a statement, or ask it to look again.
+/// Whether somebody has edited the statement since the last read, or has asked it to look again.
+pub fn is_asked_again(draft: &Draft) -> bool {
+    checked(draft) != Some(&fingerprint(draft))
+}
+
+fn checked<'d>(draft: &'d Draft) -> Option<&'d str> {
+    draft.status.log.as_ref()?.checked.as_deref()
+}
+
 pub fn fingerprint(draft: &Draft) -> String {
+    let request = draft.facts.annotation(keys::REQUESTED_AT).unwrap_or_default();
+    edits(draft) + &event::hash(request, 8)
+}
+
+/// Changes with everything by which people edit a statement.
+fn edits(draft: &Draft) -> String {
     let facts = &draft.facts;
-    let asked = [keys::RUN, keys::RUN_NOW, keys::ADOPT, keys::ABANDON, keys::REQUESTED_AT];
+    let asked = [keys::RUN, keys::RUN_NOW, keys::ADOPT, keys::ABANDON];
     let mut parts = asked.map(|key| facts.annotation(key).unwrap_or_default()).join("\n");
     parts.extend([facts.uid(), draft.status.digest.as_deref().unwrap_or_default()]);
     event::hash(&format!("{} {} {parts}", facts.generation(), facts.is_deleting()), 16)
