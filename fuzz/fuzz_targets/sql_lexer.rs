@@ -21,5 +21,9 @@ libfuzzer_sys::fuzz_target!(|file: &[u8]| {
     if lexer::code(&script).last().is_some_and(|token| token.start == script.len() - 1) {
         assert!(kinds::is_script(&script));
         assert!(!kinds::only_reads(&script) && !kinds::removes_nothing(&script));
+        if kinds::is_atomic(&sql) {
+            assert!(!kinds::is_atomic(&script) && kinds::wakes_warehouse(&script));
+        }
+        assert_eq!(kinds::may_set_query_tag(&script), kinds::may_set_query_tag(&sql));
     }
 });

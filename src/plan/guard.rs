@@ -43,7 +43,6 @@ pub enum Guard {
 
 #[cfg(not(feature = "take-out-guards"))]
 impl Guard {
-    #[expect(clippy::unused_self, reason = "it matters with the feature")]
     pub const fn is_on(self) -> bool {
         true
     }

@@ -71,7 +71,7 @@ impl Sim<'_> {
             Act::RemoveUnless => self.change(index, Deed::UnlessRemoved, |it| it.unless = false),
             Act::RunToken => self.change(index, Deed::Token, |it| it.token = Some(now)),
             Act::Suspend(suspend) => {
-                self.change(index, Deed::Suspension, |it| it.suspend = suspend)
+                self.change(index, Deed::Suspension, |it| it.suspend = suspend);
             }
             Act::Relabel => {
                 self.update(spot, |it| drop(it.labels_mut().insert("at".into(), now.to_string())));

@@ -253,7 +253,9 @@ mod tests {
             links.replace(&pair[1], vec![((*pair[0]).clone(), false)], &mut Vec::new());
         }
         for deployment in [Moment(1), Moment(2)] {
-            keys.iter().for_each(|key| links.lower_floor(key, deployment));
+            for key in &keys {
+                links.lower_floor(key, deployment);
+            }
             for (done, key) in keys.iter().enumerate() {
                 let looks = Cell::new(0);
                 let due = |key: &Key| {

@@ -22,6 +22,7 @@ use super::{
     draft::Draft,
     flow::{Flow, Stop},
     gate::{self, Admission},
+    ledger,
     run::{self, error_of},
 };
 use crate::{
@@ -112,7 +113,7 @@ impl Planner<'_> {
         };
         // No attempt will read the ledger, which may know better than status.
         if draft.run_under_way().is_none() {
-            self.ledger.check_after_edit(draft)?;
+            ledger::check_after_edit(draft)?;
         }
         ending
     }

@@ -110,7 +110,7 @@ impl<'a> Planner<'a> {
             resume::hold(draft, trigger, content)?;
             return self.runner.claim(draft, self.ledger, trigger, content, &admission);
         }
-        self.ledger.check_after_edit(draft)?;
+        ledger::check_after_edit(draft)?;
         delivery::deliver(draft, self.runner, content)?;
         self.settled_state(content)
     }

@@ -74,7 +74,7 @@ impl Namespace {
             let stamp = format!("{}{}", self.now, self.log);
             match *deed {
                 Deed::Edit(name) => {
-                    self.case(name).edit(&json!({"sql": format!("SELECT '{stamp}'")}))
+                    self.case(name).edit(&json!({"sql": format!("SELECT '{stamp}'")}));
                 }
                 Deed::Break(name) => self.case(name).edit(&json!({"sql": FAILS})),
                 Deed::Token(name) => self.case(name).annotate(keys::RUN, &stamp),

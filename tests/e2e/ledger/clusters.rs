@@ -27,7 +27,7 @@ async fn twenty_statements_run_once_and_are_ready_in_both() {
 
     let mut values = inserted(&t);
     values.sort_unstable();
-    assert_eq!(values, Vec::from_iter(0..20));
+    assert_eq!(values, (0..20).collect::<Vec<_>>());
 }
 
 #[tokio::test]

@@ -148,7 +148,7 @@ impl Sim<'_> {
         run: &Run,
     ) {
         let (cluster, index) = (&self.clusters[spot.cluster], spot.index);
-        let slot = run.ledger.as_ref().and_then(|it| it.slot);
+        let ledger_slot = run.ledger.as_ref().and_then(|it| it.slot);
         let claim = Claim {
             at: self.now,
             permitted_at: self.now,
@@ -160,7 +160,7 @@ impl Sim<'_> {
                 commit: cluster.lives[index].commit,
                 trigger: run.trigger,
                 token: run.token.as_ref().map(|it| it.parse().unwrap()),
-                slot: slot.max(status.last_schedule_time),
+                slot: ledger_slot.max(status.last_schedule_time),
             },
             commit_above: self.commit_above(spot),
             life: cluster.lives[index].clone(),

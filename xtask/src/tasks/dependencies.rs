@@ -23,6 +23,9 @@ const ALLOWED_LICENCES: [&str; 10] = [
     "Zlib",
 ];
 
+/// Crates whose manifest names only a licence file, and what that file holds in this version.
+const LICENCE_FILES: [(&str, &str, &str); 1] = [("libyaml-safer", "0.3.0", "MIT")];
+
 /// As cargo names crates.io, also when it goes through a mirror.
 const DEFAULT_REGISTRY: &str = "registry+https://github.com/rust-lang/crates.io-index";
 
@@ -59,10 +62,16 @@ impl From<&Value> for Crate {
         // Older crates write `MIT/Apache-2.0`.
         let standard =
             |given: String| Expression::canonicalize(&given).ok().flatten().unwrap_or(given);
+        let name = text("name").unwrap_or_default();
+        let version = text("version").unwrap_or_default();
+        let in_file = LICENCE_FILES
+            .iter()
+            .find(|(known_name, known_version, _)| *known_name == name && *known_version == version)
+            .map(|(.., licence)| (*licence).to_owned());
         Self {
-            name: text("name").unwrap_or_default(),
-            version: text("version").unwrap_or_default(),
-            licence: text("license").map(standard),
+            name,
+            version,
+            licence: text("license").map(standard).or(in_file),
             folder: PathBuf::from(text("manifest_path").unwrap_or_default()).with_file_name(""),
             source: text("source"),
         }

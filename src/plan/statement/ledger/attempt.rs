@@ -138,7 +138,7 @@ impl Ledger {
         };
         if world.now.uptime >= win.read_at + world.send_window() {
             self.reads.discard();
-            let mut stop = self.read(draft, Some(&win.key));
+            let mut stop = calls::read(draft, Some(&win.key));
             stop.state.message.push_str(" If it stays this slow, raise --recovery-delay.");
             return Err(stop);
         }
@@ -200,7 +200,7 @@ impl Ledger {
         }
         let Some(reading) = self.reads.of(draft).filter(|it| it.after.as_ref() == Some(&key))
         else {
-            return Err(self.read(draft, Some(&key)));
+            return Err(calls::read(draft, Some(&key)));
         };
         let log = reading.log.clone().ok().filter(|log| has_won(log, &key, base.as_deref()));
         let read_at = reading.began;
@@ -298,7 +298,7 @@ fn has_won(log: &Log, key: &str, base: Option<&str>) -> bool {
 fn entry(draft: &Draft, key: String, slot: Option<Timestamp>) -> RunEntry {
     let delay = draft.facts.world.recovery_delay.as_millis();
     let recovery_delay_millis = delay.try_into().unwrap_or(u64::MAX);
-    RunEntry { key, slot, recovery_delay_millis, ..RunEntry::default() }
+    RunEntry { key, recovery_delay_millis, slot, ..RunEntry::default() }
 }
 
 fn yielding(draft: &Draft) -> Stop {

@@ -104,20 +104,6 @@ impl Ledger {
         Err(wait_for(draft, CallKind::AppendLedger, "Writing to the ledger."))
     }
 
-    /// Asks for the log, and returns the state to wait in.
-    pub(super) fn read(&self, draft: &mut Draft, after: Option<&str>) -> Stop {
-        let site = match site::open(draft) {
-            Ok(site) => site,
-            Err(stop) => return stop,
-        };
-        let query = query(draft, &site);
-        let question =
-            LogQuestion { basis: basis(draft), after: after.map(Into::into), query: query.clone() };
-        let call = Call::ReadLedger { location: site.location, query };
-        draft.effects.call(&site.account, Subject::Log(Box::new(question)), call);
-        wait_for(draft, CallKind::ReadLedger, "Reading the ledger.")
-    }
-
     /// Reads again and again, at pauses that double, for as long as each plan asks for it.
     pub(super) fn read_later(&mut self, draft: &mut Draft, patience: Patience) {
         let (world, basis) = (draft.facts.world, basis(draft));
@@ -132,7 +118,7 @@ impl Ledger {
         };
         let at = *again.at.get_or_insert(world.now.uptime + pause);
         if draft.effects.due_or_wake(at) && !self.attempts.is_under_way() {
-            drop(self.read(draft, None));
+            drop(read(draft, None));
         }
     }
 
@@ -157,6 +143,20 @@ impl Ledger {
             (again.count, again.at) = (again.count + 1, None);
         }
     }
+}
+
+/// Asks for the log, and returns the state to wait in.
+pub(super) fn read(draft: &mut Draft, after: Option<&str>) -> Stop {
+    let site = match site::open(draft) {
+        Ok(site) => site,
+        Err(stop) => return stop,
+    };
+    let query = query(draft, &site);
+    let question =
+        LogQuestion { basis: basis(draft), after: after.map(Into::into), query: query.clone() };
+    let call = Call::ReadLedger { location: site.location, query };
+    draft.effects.call(&site.account, Subject::Log(Box::new(question)), call);
+    wait_for(draft, CallKind::ReadLedger, "Reading the ledger.")
 }
 
 /// A pause that doubles, spread at random so that two who have collided do not collide again.

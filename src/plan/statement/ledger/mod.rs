@@ -79,25 +79,13 @@ impl Ledger {
             self.heed_notice(draft, &log)?;
             self.learn(draft, &log)?;
         } else if position::must_read(draft) {
-            return Err(self.read(draft, None));
+            return Err(calls::read(draft, None));
         }
         if position::awaits_others(draft) {
             self.read_later(draft, Patience::ForPeople);
         }
         self.fill(draft)?;
         self.update_membership(draft)
-    }
-
-    /// An edit that starts no run has had no attempt to read the log for it. A mere request to
-    /// look again is worth waking a warehouse only after a failure, which others may have mended.
-    pub fn check_after_edit(&mut self, draft: &mut Draft) -> Flow {
-        let has_failed = draft.status.run.as_ref().is_some_and(|run| run.ended(Outcome::Failed));
-        let is_stale =
-            !position::is_checked(draft) || has_failed && position::is_asked_again(draft);
-        if site::is_usable(draft) && is_stale {
-            return Err(self.read(draft, None));
-        }
-        Ok(())
     }
 
     /// A new statement that waits for a value asks already, so that it shares the others' query.
@@ -116,7 +104,7 @@ impl Ledger {
                 position::note_read(draft);
             }
             Some(_) => {}
-            None => drop(self.read(draft, None)),
+            None => drop(calls::read(draft, None)),
         }
     }
 
@@ -201,6 +189,17 @@ impl Ledger {
     pub fn is_blank(&self) -> bool {
         self.appended.is_none() && self.reads.is_blank() && self.attempts.is_blank()
     }
+}
+
+/// An edit that starts no run has had no attempt to read the log for it. A mere request to
+/// look again is worth waking a warehouse only after a failure, which others may have mended.
+pub fn check_after_edit(draft: &mut Draft) -> Flow {
+    let has_failed = draft.status.run.as_ref().is_some_and(|run| run.ended(Outcome::Failed));
+    let is_stale = !position::is_checked(draft) || has_failed && position::is_asked_again(draft);
+    if site::is_usable(draft) && is_stale {
+        return Err(calls::read(draft, None));
+    }
+    Ok(())
 }
 
 /// The content that counts as applied only because `unless` held.

@@ -5,7 +5,7 @@
 
 use super::{
     Ledger,
-    calls::Patience,
+    calls::{self, Patience},
     event::{self, Event},
     log::{self, Log},
     position, rows, site,
@@ -44,7 +44,7 @@ impl Ledger {
     fn close_old_table(&mut self, draft: &mut Draft, to: &str) -> Flow {
         // If the edit is undone half-way, this lets the statement take its own notice back.
         draft.status.log.iter_mut().for_each(|log| log.moving = Some(to.to_owned()));
-        let Some(log) = self.log(draft)? else { return Err(self.read(draft, None)) };
+        let Some(log) = self.log(draft)? else { return Err(calls::read(draft, None)) };
         if log.moved_to.is_none() {
             return Err(self.give_notice(draft, &log, Event::Moved, to));
         }
@@ -78,7 +78,7 @@ impl Ledger {
         });
         appended.err().unwrap_or_else(|| {
             self.reads.discard();
-            self.read(draft, None)
+            calls::read(draft, None)
         })
     }
 }

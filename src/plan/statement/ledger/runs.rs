@@ -2,7 +2,7 @@
 
 use super::{
     Ledger,
-    calls::Patience,
+    calls::{self, Patience},
     event::{self, Event},
     log::{Log, Open},
     members,
@@ -62,13 +62,14 @@ impl Ledger {
         if unconfirmed_attempt(&draft.status).is_none() || !has_ledger {
             return Ok(());
         }
-        let Some(log) = self.log(draft)? else { return Err(self.read(draft, None)) };
+        let Some(log) = self.log(draft)? else { return Err(calls::read(draft, None)) };
         self.reads.discard();
         if log.is_withdrawn {
             return Err(let_go_of_run(draft));
         }
-        let entry = draft.status.run.as_mut().and_then(|run| run.ledger.as_mut());
-        entry.into_iter().for_each(|entry| entry.confirmed = true);
+        if let Some(entry) = draft.status.run.as_mut().and_then(|run| run.ledger.as_mut()) {
+            entry.confirmed = true;
+        }
         Ok(())
     }
 
@@ -151,7 +152,7 @@ impl Ledger {
                 let row = rows::plain(&draft.facts.key, &open.attempt, Event::NotSent);
                 self.append(draft, &site, vec![row])?;
                 self.reads.discard();
-                Err(self.read(draft, None))
+                Err(calls::read(draft, None))
             }
         }
     }
