@@ -17,11 +17,8 @@ pub fn seeds(from: u64, count: u64) -> Result<()> {
 }
 
 pub fn guards() -> Result<()> {
-    run(cargo::command().args(["test", "--workspace", "--locked", "--test", "simulation"]).args([
-        "--features",
-        "remotesql/take-out-guards",
-        "--",
-        "--nocapture",
-        "guards::",
-    ]))
+    run(cargo::command()
+        .args(["test", "--workspace", "--locked", "--test", "simulation", "--profile=optimized"])
+        .args(["--features", "remotesql/take-out-guards"])
+        .args(["--", "--nocapture", "guards::"]))
 }
