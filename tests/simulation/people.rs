@@ -34,7 +34,10 @@ impl Sim<'_> {
                 self.wake_all(id);
                 self.later(id, 1_000, Work::Exit);
             }
-            Event::Freeze(id, span) => self.operators[id].frozen_until = self.now + span,
+            Event::Freeze(id, span) => {
+                let until = &mut self.operators[id].frozen_until;
+                *until = (self.now + span).max(*until);
+            }
             Event::Repoint { url, user } => {
                 self.clusters[0].login = Login { url, user };
                 self.note_repointing();

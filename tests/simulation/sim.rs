@@ -11,7 +11,7 @@ use crate::{
     fleet::{Delivery, Git},
     judge::{Checked, Judge, Rule, Violation},
     operator::{Operator, Work},
-    script::{Change, Event, Fault, Script},
+    script::{Change, Event, Fault, Script, Theme},
     tally::Tally,
 };
 
@@ -19,6 +19,7 @@ use crate::{
 const SETTLE_WITHIN_MS: u64 = 20 * 60_000;
 /// So long without a write or a send counts as settled: more than any back-off that is reached.
 const QUIET_FOR_MS: u64 = 150_000;
+const LOOKS_AGAIN_WITHIN_MS: u64 = 400_000;
 /// The time of day at which every script starts.
 const START_MS: i64 = 1_800_000_000_000;
 const MAX_TASKS: u64 = 200_000;
@@ -54,6 +55,8 @@ pub struct Sim<'a> {
     pub operators: Vec<Operator>,
     pub judge: Judge,
     pub last_activity: u64,
+    /// When the last effect that has stalled is sure to have ended.
+    pub stalled_until: u64,
     agenda: BTreeMap<(u64, u64), Task>,
     scheduled: u64,
     armed: Vec<(Fault, u8)>,
@@ -79,6 +82,7 @@ impl<'a> Sim<'a> {
             judge: Judge::new(script),
             rng,
             last_activity: 0,
+            stalled_until: 0,
             agenda: BTreeMap::new(),
             scheduled: 0,
             armed: Vec::new(),
@@ -119,7 +123,12 @@ impl<'a> Sim<'a> {
     fn settle(&mut self) -> Checked {
         self.last_activity = self.now;
         let limit = self.now + SETTLE_WITHIN_MS;
-        self.run_until(|sim| (sim.last_activity + QUIET_FOR_MS).min(limit))?;
+        self.run_until(|sim| (sim.last_activity + QUIET_FOR_MS).max(sim.stalled_until).min(limit))?;
+        // A statement that lagged looks at the ledger again, at pauses that double.
+        if self.script.theme == Theme::InStep && !self.restored_statements().is_empty() {
+            let looked = self.now + LOOKS_AGAIN_WITHIN_MS;
+            self.run_until(|sim| (sim.last_activity + QUIET_FOR_MS).max(looked).min(limit))?;
+        }
         // A deletion may be waiting in silence for its deadline.
         if self.clusters.iter().any(Cluster::has_deletion_pending) {
             self.run_until(|_| limit)?;

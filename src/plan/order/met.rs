@@ -2,7 +2,7 @@
 
 use crate::{
     api::{
-        Applied, AppliedBy, Outcome, Reason, RemoteStatement, RemoteStatementSpec,
+        Applied, AppliedBy, Health, Outcome, Reason, RemoteStatement, RemoteStatementSpec,
         RemoteStatementStatus, Run, State, UnlessState,
     },
     plan::{ResultRequest, applied},
@@ -13,11 +13,7 @@ use crate::{
 pub fn is_met(statement: &RemoteStatement) -> bool {
     let (spec, Some(status)) = (&statement.spec, &statement.status) else { return false };
     let is_up_to_date = Some(status.observed_generation) == statement.metadata.generation;
-    // A restored status may be of any age, until the ledger has been read.
-    let reader =
-        status.log.as_ref().filter(|_| status.ledger.is_some()).and_then(|log| log.reader.as_ref());
-    let is_copy = reader.is_some() && reader != statement.metadata.uid.as_ref();
-    if !is_up_to_date || is_copy || statement.metadata.deletion_timestamp.is_some() {
+    if !is_up_to_date || is_copy(statement) || statement.metadata.deletion_timestamp.is_some() {
         return false;
     }
     let Some(digest) = &status.digest else { return false };
@@ -31,9 +27,12 @@ pub fn is_met(statement: &RemoteStatement) -> bool {
         // What follows usually reads the output, and only a run can write that.
         return status.unless == Some(UnlessState::Holds) && !lacks_output(spec, status);
     }
-    // A check that is being run again has not passed yet.
+    // A check that is being run again has not passed yet. A slot that was given up is no such run.
+    let is_ready =
+        || State::of(&status.conditions).is_some_and(|it| it.reason.health() == Health::Ready);
     let is_rechecking = applied::current_run(status, digest).is_some_and(|run| {
-        !run.ended(Outcome::Succeeded) && !applied::is_satisfied(status, digest)
+        let is_given_up = run.ended(Outcome::NotSent) && is_ready();
+        !run.ended(Outcome::Succeeded) && !is_given_up && !applied::is_satisfied(status, digest)
     });
     if spec.expect.is_some() && is_rechecking {
         return false;
@@ -42,6 +41,13 @@ pub fn is_met(statement: &RemoteStatement) -> bool {
         Some(run) if has_output(spec) || spec.expect.is_some() => is_delivered(spec, status, run),
         _ => true,
     }
+}
+
+/// Whether its status came from a backup, and may be of any age until the ledger has been read.
+pub fn is_copy(statement: &RemoteStatement) -> bool {
+    let status = statement.status.as_ref().filter(|status| status.ledger.is_some());
+    let reader = status.and_then(|status| status.log.as_ref()?.reader.as_ref());
+    reader.is_some() && reader != statement.metadata.uid.as_ref()
 }
 
 /// Whether `unless` holds for a statement with an output, which no run has ever written.

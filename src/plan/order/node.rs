@@ -111,7 +111,9 @@ impl Node {
     pub fn readable(&self) -> Option<u64> {
         let is_readable = match self.standing.content {
             ContentIs::Met => true,
-            ContentIs::Unmet | ContentIs::WithoutOutput => self.has_work(),
+            ContentIs::Unmet | ContentIs::WithoutOutput => {
+                self.has_work() || self.standing.is_stalled
+            }
             ContentIs::Failed | ContentIs::BeingDeleted => false,
         };
         is_readable.then_some(self.standing.result)
@@ -186,6 +188,8 @@ impl Node {
                 self.forget_trigger();
             }
         }
+        // What `unless` said above will be old by the time that it can ask its own.
+        self.has_asked_above &= !outlook.lacks_content;
         self.running = Moment::NEVER;
         self.must_read_log = false;
         self.judge_content();

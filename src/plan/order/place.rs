@@ -30,6 +30,8 @@ pub struct Outlook {
     pub(in crate::plan) wait: Option<Wait>,
     /// It has drifted, so each `unless` above it is to be asked afresh.
     pub(in crate::plan) asks_unless_above: bool,
+    /// Its content cannot be worked out.
+    pub(in crate::plan) lacks_content: bool,
     /// A dependency whose log has a head that its status does not show.
     pub(in crate::plan) lagging: Option<Lag>,
 }

@@ -7,7 +7,7 @@ use std::{
 
 use kube::ResourceExt;
 
-use super::met::{is_met, lacks_output};
+use super::met::{is_copy, is_met, lacks_output};
 use crate::{
     api::{
         Health, Outcome, Reason, RemoteStatement, RemoteStatementStatus, Run, State, UnlessState,
@@ -28,6 +28,8 @@ pub struct Standing {
     /// The row of the ledger that status shows.
     pub head: Option<Head>,
     pub content: ContentIs,
+    /// It shows a sign of being an old copy, and waits for Git or a person.
+    pub is_stalled: bool,
     pub unless: Unless,
 }
 
@@ -91,9 +93,11 @@ impl Standing {
             result: result_stamp(statement),
             run_number: status.run.as_ref().map_or(0, |run| run.number),
             run: status.run.as_ref().map_or(LastRun::Other, |run| last_run(run, reason)),
-            is_taken_over: status.run.as_ref().is_some_and(Run::is_taken_over),
+            is_taken_over: status.run.as_ref().is_some_and(Run::is_taken_over)
+                || is_copy(statement),
             head: status.log.as_ref().and_then(|log| log.head.as_deref()).map(Head::of),
             content,
+            is_stalled: status.stall.is_some(),
             unless: match (&statement.spec.unless, status.unless) {
                 (None, _) => Unless::Absent,
                 (Some(_), Some(UnlessState::Drifted)) => Unless::Drifted,

@@ -27,8 +27,8 @@ use super::{
 };
 use crate::{
     api::{
-        Outcome, Reason, RemoteStatement, RemoteStatementSpec, Run, State, Target, Trigger,
-        format_duration, keys,
+        ObjectKey, Outcome, Reason, RemoteStatement, RemoteStatementSpec, Run, State, Target,
+        Trigger, format_duration, keys,
     },
     plan::{Action, Content, Guard, LeftUndone, Skipped, Step, applied},
 };
@@ -88,7 +88,8 @@ impl Planner<'_> {
     /// Stops the deletion until `onDelete` has run, or returns why it is skipped.
     fn clean_up(&mut self) -> Flow<Option<Skipped>> {
         let draft = &mut self.draft;
-        let Some(account) = pending_cleanup(draft).map(|it| it.account_ref.clone()) else {
+        let account = pending_cleanup(draft).map(|it| &it.account_ref).or(unheard_log(draft));
+        let Some(account) = account.cloned() else {
             return Ok(has_run_elsewhere(draft).then_some(Skipped::Superseded));
         };
         if let Some(reason) = draft.facts.reason_to_skip() {
@@ -96,6 +97,9 @@ impl Planner<'_> {
         }
         if draft.run_under_way().is_none() {
             self.ledger.catch_up(draft, &account)?;
+        }
+        if unheard_log(draft).is_some() {
+            ledger::check_after_edit(draft)?;
         }
         let (Some(target), Some(content)) =
             (pending_cleanup(draft).cloned(), draft.facts.world.cleanup)
@@ -175,6 +179,18 @@ fn pending_cleanup<'d>(draft: &'d Draft) -> Option<&'d Target> {
         return None;
     }
     applied::succeeded_target(&draft.status)
+}
+
+/// The account of the log that a scheduled statement has joined before any run. Another cluster may
+/// have made that run since, and leaves `onDelete` to this one.
+fn unheard_log<'d>(draft: &'d Draft) -> Option<&'d ObjectKey> {
+    let (facts, status) = (&draft.facts, &draft.status);
+    let is_unheard = status.applied.is_none()
+        && status.run.as_ref().is_none_or(|run| run.trigger != Trigger::Delete);
+    let is_wanted =
+        facts.spec.on_delete.is_some() && facts.has_finalizer() && facts.reason_to_skip().is_none();
+    let log = status.log.as_ref().filter(|log| log.member.is_some())?;
+    (is_unheard && is_wanted).then_some(&log.account_ref)
 }
 
 /// An `onDelete` that was edited along with the content may name what the statement never made.

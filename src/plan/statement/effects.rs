@@ -106,7 +106,10 @@ impl<'a> Effects<'a> {
             self.calls.abandon_unless();
         }
         let backed_off = self.backed_off_or_wake(call.kind());
-        if backed_off && !self.calls.is_busy() && !self.world.draining {
+        // `unless` gives way to other calls, which would otherwise abandon it again on every plan.
+        let gives_way = call.kind() == CallKind::EvaluateUnless
+            && matches!(self.wanted, Some(Wanted::Call { .. }));
+        if backed_off && !gives_way && !self.calls.is_busy() && !self.world.draining {
             let (account, call) = (account.clone(), Box::new(call));
             self.wanted = Some(Wanted::Call { account, subject, call });
         }

@@ -14,7 +14,8 @@ use std::{borrow::Cow, collections::BTreeMap};
 use super::{draft::Draft, place};
 use crate::{
     api::{
-        Applied, AppliedBy, Outcome, PartialRun, RemoteStatementStatus, Run, Trigger, UnlessState,
+        Applied, AppliedBy, Outcome, PartialRun, Recovery, RemoteStatementStatus, Run, Trigger,
+        UnlessState,
     },
     plan::{Content, Guard, applied},
     snowflake::Failure,
@@ -150,7 +151,10 @@ pub fn note_failure(draft: &mut Draft, failure: &Failure) {
     // Release 0.1.0 did not note whether a run was atomic.
     let is_atomic =
         || run.atomic || draft.facts.content_of(run).is_some_and(|it| sql::is_atomic(&it.sql));
-    if began && !is_atomic() && Guard::PartialWork.is_on() {
+    // `Resend` does not ask what became of the send before, which may have committed.
+    let was_resent = draft.facts.spec.recovery == Recovery::Resend
+        && run.send.as_ref().is_some_and(|it| it.count > 1);
+    if began && (was_resent || !is_atomic()) && Guard::PartialWork.is_on() {
         draft.status.partial = Some(PartialRun {
             run_id: run.id.clone(),
             digest: run.digest.clone(),
@@ -226,6 +230,7 @@ fn forget_satisfied(status: &mut RemoteStatementStatus) {
 
 /// Follows the removal of `unless`, and a return to the content that was applied.
 pub fn note_edits(draft: &mut Draft, content: &Content) {
+    let is_asked = draft.unsent_run().is_some_and(|run| run.trigger == Trigger::Requested);
     let status = &mut draft.status;
     let satisfied = status.applied.as_ref().filter(|applied| applied.by == AppliedBy::Unless);
     let outlives_unless = satisfied.is_some_and(|applied| applied.outlives_unless);
@@ -253,7 +258,9 @@ pub fn note_edits(draft: &mut Draft, content: &Content) {
     let attempted = status.last_attempted_digest.as_ref();
     if applied.digest == content.digest && attempted.is_some_and(|it| *it != content.digest) {
         status.last_attempted_digest = None;
-        let held = applied.unless_held && status.partial.is_none() && !is_unless_removed;
+        // A token is answered only by what `unless` says now.
+        let held =
+            applied.unless_held && status.partial.is_none() && !is_unless_removed && !is_asked;
         status.unless = held.then_some(UnlessState::Holds);
     }
 }

@@ -6,7 +6,7 @@ use std::{
 };
 
 use jiff::Timestamp;
-use remotesql::api::{Outcome, Run, Trigger};
+use remotesql::api::{Outcome, Recovery, Run, Trigger};
 
 use super::Life;
 use crate::{
@@ -164,6 +164,27 @@ impl Sim<'_> {
     /// Whether a person has given the outcome of one of its runs.
     pub(super) fn was_resolved(&self, index: usize) -> bool {
         self.judge.claims_of(index).any(|it| self.judge.resolved.contains(&it.run.id))
+    }
+
+    /// Under `Resend`, a failure says nothing of the sends before it.
+    pub(super) fn may_seem_partial(&self, execution: &Execution) -> bool {
+        let claim = &self.judge.claims[execution.run_id()];
+        let resends = self.script.statements[execution.statement].recovery == Recovery::Resend;
+        execution.is_partial() || resends && !execution.succeeded() && claim.permitted_at > claim.at
+    }
+
+    /// Whether this execution failed, or under `Resend` another of the same run.
+    pub(super) fn has_failed_copy(&self, execution: &Execution) -> bool {
+        self.snowflake.journal.iter().any(|it| {
+            it.run_id() == execution.run_id() && it.claimed == execution.claimed && !it.succeeded()
+        })
+    }
+
+    /// Under `Resend`, a copy of a run that has succeeded may arrive at any time, even after later runs.
+    pub(super) fn is_second_copy(&self, execution: &Execution) -> bool {
+        self.snowflake.journal.iter().any(|it| {
+            it.run_id() == execution.run_id() && it.began < execution.began && it.succeeded()
+        })
     }
 
     /// One user's query history does not show another's runs.

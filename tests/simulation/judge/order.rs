@@ -11,7 +11,7 @@ use crate::{account::Execution, cluster::run_of, script::Theme, sim::Sim};
 /// No operator can know of a write before its watch has brought it.
 const WATCH_LAG_MS: u64 = 100;
 /// Operators' clocks differ by at most so much from the true time.
-const SKEW_MS: u64 = 2_000;
+pub const SKEW_MS: u64 = 2_000;
 /// Enough for the busy statement's run under way and the one that is due, and for each link's.
 const PATIENCE_MS: u64 = 60_000;
 
@@ -106,7 +106,11 @@ impl Sim<'_> {
         let (manifest, shape) = (&self.home().manifests[index], &self.script.statements[index]);
         let Some(at) = self.judge.last(index, &[Deed::Edit]) else { return false };
         let applied = self.latest(index, |it| it.succeeded() && it.ends <= self.now);
+        // An edit that is undone within the quiet second leaves the answer of `unless` standing.
+        let may_be_undone = self.judge.happened(index, &[Deed::UnlessHeld], ..)
+            && self.judge.happened(index, &[Deed::Edit], at.saturating_sub(1_000)..at);
         at <= arose
+            && !may_be_undone
             && applied.is_none_or(|it| it.request.version != Some(manifest.version))
             && shape.policy == RunPolicy::OnChange
             && !shape.scheduled

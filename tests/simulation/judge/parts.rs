@@ -27,7 +27,7 @@ impl Sim<'_> {
         // Where the place is in doubt, a token is how a person asks for the whole text.
         let is_in_doubt = last.outcome != Outcome::Failed
             || self.was_resolved(index)
-            || self.judge.happened(index, &[Deed::Edit], ..)
+            || self.judge.happened(index, &[Deed::Edit, Deed::Rename], ..)
             || self.git.last_change(self.git.head(), index, |it| it.version) > 0;
         let is_afresh = |it: &Claim| {
             it.at > last.claimed && matches!(it.run.trigger, Trigger::Schedule | Trigger::Drift)

@@ -58,6 +58,7 @@ impl Sim<'_> {
         }
         let (judge, earlier) = (&mut self.judge, run_of(&before).filter(|it| it.id == run.id));
         let claim = judge.claims.get_mut(&run.id).unwrap();
+        let was_unknown = matches!(claim.closed, Some((Outcome::Unknown, _)));
         // Each attempt to send a run has its id, and one of them may be given up after another won.
         let attempt = |run: &Run| run.ledger.as_ref().map(|it| it.key.clone());
         let is_other_attempt = run.is_taken_over() && attempt(run) != attempt(&claim.run);
@@ -79,13 +80,21 @@ impl Sim<'_> {
             claim.permitted_at = self.now;
             judge.tally.count(if send.count > 1 { "resends" } else { "first sends" });
         }
-        let kept = earlier.is_none_or(|it| it.handle.is_none() || it.handle == run.handle);
+        let has_several =
+            self.script.statements[index].recovery == Recovery::Resend && run.handle.is_some();
+        let is_from_ledger = status.restored && !run.is_under_way();
+        let kept = has_several
+            || is_other_attempt
+            || is_from_ledger
+            || earlier.is_none_or(|it| it.handle.is_none() || it.handle == run.handle);
         require!(Protocol, kept, "run {} lost its handle", run.id);
         let could_know = self.script.statements[index].recovery == Recovery::Verify
             && self.script.history != History::Off
             && !self.judge.repointed
             && !self.users_differ();
-        let gave_up = before.metadata.deletion_timestamp.is_some() || status.restored;
+        let gave_up = before.metadata.deletion_timestamp.is_some()
+            || status.restored
+            || was_unknown && run.is_taken_over();
         let needless = run.ended(Outcome::Unknown) && could_know && !gave_up;
         require!(Protocol, !needless, "run {} needs a person for no reason", run.id);
         Ok(())

@@ -61,8 +61,14 @@ impl Sim<'_> {
             failed_cleanly && request.is_like(&last.request) && since_last(&[Deed::Role]);
 
         let applied = self.latest(index, |it| it.claimed < claim.at && it.succeeded());
-        let moved = |it: &Execution| it.login.url != login.url && since_last(&[Deed::Rename]);
-        if applied.is_some_and(moved) || moved(last) {
+        let moved = |it: &Execution| {
+            it.login.url != login.url
+                && self.judge.happened(index, &[Deed::Rename], it.claimed..=claim.at)
+        };
+        // Work that failed on another account is still owed in this one's ledger.
+        let failed_elsewhere =
+            self.script.ledger && !last.succeeded() && last.login.url != login.url;
+        if applied.is_some_and(moved) || moved(last) || failed_elsewhere {
             return Ok(());
         }
         let stands = |it: &&Execution| request.is_like(&it.request) && !self.is_dropped(it);
@@ -74,7 +80,9 @@ impl Sim<'_> {
                     &[Deed::UnlessHeld, Deed::FreshStart],
                     applied.claimed..,
                 );
-            let asked = corrected || edited && replaced;
+            let drifted = self.script.statements[index].unless
+                && self.judge.happened(index, &[Deed::Drift], applied.claimed..);
+            let asked = corrected || edited && (replaced || drifted);
             require!(Repeats, asked, "run {id} repeats {sql}, which is applied");
         } else if last.is_partial() && request.is_like(&last.request) {
             require!(Repeats, edited, "run {id} repeats {sql}, which is partly applied");
@@ -102,12 +110,15 @@ impl Sim<'_> {
         });
         let first_try = earlier().filter(|it| claim_of(it).run.trigger != Trigger::Retry);
         let first_try = first_try.map(|it| it.claimed).max();
-        let mut retries: Vec<_> =
-            earlier().filter(|it| Some(it.claimed) > first_try).map(Execution::run_id).collect();
+        // Each account's ledger counts its own.
+        let is_counted =
+            |it: &&Execution| !self.script.ledger || it.login.url() == claim.run.target.url;
+        let retries = earlier().filter(|it| Some(it.claimed) > first_try).filter(is_counted);
+        let mut retries: Vec<_> = retries.map(Execution::run_id).collect();
         retries.dedup();
         let is_retry = claim.run.trigger == Trigger::Retry
             && (self.was_resolved(index)
-                || !last.succeeded() && retries.len() < shape.retries as usize);
+                || self.has_failed_copy(last) && retries.len() < shape.retries as usize);
 
         self.judge.happened(index, &requests, since_last)
             || drifted

@@ -59,7 +59,11 @@ impl Sim<'_> {
         };
         // Each of two accounts holds what was last done there.
         let is_live = |it: &Execution| {
-            if self.judge.repointed { is_wanted(it) } else { it.succeeded() || it.is_partial() }
+            if self.judge.repointed {
+                is_wanted(it)
+            } else {
+                (it.succeeded() || it.is_partial()) && !self.is_second_copy(it)
+            }
         };
         let live = self.latest(index, is_live).filter(|it| is_wanted(it) && !self.is_dropped(it));
         require!(
@@ -105,7 +109,12 @@ impl Sim<'_> {
         let ended = |outcome| {
             let is_present = |it: &Execution| it.request.version == Some(manifest.version);
             let last = if self.judge.repointed { self.latest(index, is_present) } else { last };
-            last.is_some_and(|it| it.outcome == outcome && is_present(it))
+            // With `Resend` a run has several executions, and status tells of one.
+            let sends = self
+                .snowflake
+                .work_of(index)
+                .filter(|it| last.is_some_and(|last| last.claimed == it.claimed));
+            sends.filter(|it| is_present(it)).any(|it| it.outcome == outcome)
         };
         let happened = |deeds: &[Deed]| self.judge.happened(index, deeds, ..);
         match reason {
@@ -134,16 +143,20 @@ impl Sim<'_> {
                         Some(it.claimed) <= self.judge.last(index, &[Deed::Creation])
                     })
             }
-            // Git went back while no object was there to see it.
+            // Git went back while no object was there to see it, or over a run that status never showed.
+            // Or an `onDelete` ended only when a person said so, after this object had appeared.
             Reason::Restored => {
-                self.script.ledger && happened(&[Deed::Edit]) && self.was_created_anew(index)
+                let is_anew = self.was_created_anew(index);
+                let went_back = happened(&[Deed::Edit]) && (is_anew || resolved);
+                self.script.ledger
+                    && (went_back || is_anew && resolved && self.was_cleaned_up(index))
             }
             Reason::InputUnavailable => shape.reads.is_some_and(|it| self.may_show_no_row(it)),
             Reason::DependencyNotReady => self.is_held_back(self.home(), index),
             Reason::PartlyApplied => {
                 let since = applied.map(|it| it.claimed).filter(|_| !self.judge.repointed);
-                let partial = self.latest(index, Execution::is_partial);
-                partial.is_some_and(|it| Some(it.claimed) > since)
+                let partial = self.latest(index, |it| self.may_seem_partial(it));
+                partial.is_some_and(|it| Some(it.claimed) >= since)
                     || resolved && shape.kind != Kind::Insert
                     || self.was_created_anew(index)
                         && self.links(index).any(|it| self.was_cleaned_up(it))
@@ -160,10 +173,16 @@ impl Sim<'_> {
         self.judge.last(index, &[Deed::Creation]) > Some(0)
     }
 
+    pub(super) fn last_had_no_row(&self, index: usize) -> bool {
+        self.latest(index, Execution::succeeded)
+            .is_some_and(|it| it.request.version == Some(Version::NoRows))
+    }
+
     fn may_show_no_row(&self, index: usize) -> bool {
         let applied = self.latest(index, Execution::succeeded);
         self.script.statements[index].store == Some(Store::Secret)
             || self.home().manifests[index].version == Version::NoRows
+            || self.last_had_no_row(index)
             || self.judge.happened(index, &[Deed::Adoption, Deed::UnlessHeld], ..)
             || self.judge.repointed
             || applied.is_some_and(|it| it.expired || self.judge.resolved.contains(it.run_id()))
@@ -174,7 +193,9 @@ impl Sim<'_> {
         let reason = |it: usize| cluster.state(it).map(|it| it.reason);
         let is_unmet = |it: usize| {
             let shape = &self.script.statements[it];
-            let never_wrote = shape.output && cluster.outputs[it].is_none();
+            let began_anew =
+                self.was_cleaned_up(it) && reason(it) == Some(Reason::AlreadySatisfied);
+            let never_wrote = shape.output && (cluster.outputs[it].is_none() || began_anew);
             never_wrote || reason(it).is_none_or(|reason| reason.health() != Health::Ready)
         };
         let has_work = |it: usize| {

@@ -66,7 +66,11 @@ impl Sim<'_> {
                 self.crash(id);
                 None
             }
-            Some(Fault::Stall) => Some(self.rng.u64(..2 * self.recovery_delay(id))),
+            Some(Fault::Stall) => {
+                let stall = self.rng.u64(..2 * self.recovery_delay(id));
+                self.stalled_until = self.stalled_until.max(self.now + stall + LATEST_CALL_MS);
+                Some(stall)
+            }
             Some(Fault::WriteLate) => Some(self.rng.u64(1..300)),
             _ => Some(self.rng.u64(1..20)),
         }

@@ -257,7 +257,10 @@ impl Ledger {
             self.attempts.paused_until = Some(now + pause);
             self.attempts.withdrawals += 1;
         }
-        draft.effects.wake_in(Duration::ZERO);
+        // What took its place may begin. Without content nothing has, and a stale input could make it anew.
+        if was_heard_of || draft.facts.world.content.is_ok() || draft.facts.is_deleting() {
+            draft.effects.wake_in(Duration::ZERO);
+        }
         true
     }
 }

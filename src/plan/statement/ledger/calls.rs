@@ -49,12 +49,13 @@ pub struct Reading {
 #[derive(Debug)]
 struct ReadAgain {
     basis: String,
+    patience: Patience,
     count: u32,
     at: Option<Uptime>,
     is_wanted: bool,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Patience {
     /// Another's attempt is open, and most are over in a moment.
     ForAttempts,
@@ -107,9 +108,9 @@ impl Ledger {
     /// Reads again and again, at pauses that double, for as long as each plan asks for it.
     pub(super) fn read_later(&mut self, draft: &mut Draft, patience: Patience) {
         let (world, basis) = (draft.facts.world, basis(draft));
-        self.reads.again.take_if(|again| again.basis != basis);
+        self.reads.again.take_if(|again| again.basis != basis || again.patience != patience);
         let again = self.reads.again.get_or_insert_with(|| {
-            Box::new(ReadAgain { basis, count: 0, at: None, is_wanted: false })
+            Box::new(ReadAgain { basis, patience, count: 0, at: None, is_wanted: false })
         });
         again.is_wanted = true;
         let pause = match patience {

@@ -28,8 +28,8 @@ pub struct Log {
     pub deleted: Option<String>,
     /// The attempts that are open and may have won, the earliest first.
     pub open: Vec<Open>,
-    /// Whether the attempt that was asked about has been closed as never sent.
-    pub is_withdrawn: bool,
+    /// The event that has closed the attempt that was asked about, if it left no outcome.
+    pub withdrawal: Option<Event>,
     /// The membership that `onDelete` belongs to.
     pub owner: Option<String>,
     pub joins: u64,
@@ -127,7 +127,9 @@ impl Log {
                 }
             }
             Event::NotSent | Event::Resent if row.ends_attempt => {
-                self.is_withdrawn |= query.attempt.as_deref() == Some(attempt);
+                if query.attempt.as_deref() == Some(attempt) {
+                    self.withdrawal = Some(event);
+                }
             }
             _ if row.ends_attempt && !self.has_surely_lost(attempt) => {
                 self.take_in_open(row, event)?;

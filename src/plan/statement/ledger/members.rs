@@ -32,7 +32,14 @@ impl Ledger {
         let membership = change(draft);
         let is_stale = membership.join.is_some() && !position::is_checked(draft);
         let is_none = membership.join.is_none() && membership.leave.is_none();
-        if is_none || is_stale || self.attempts.is_under_way() || !site::is_usable(draft) {
+        if is_none || is_stale || self.attempts.is_under_way() {
+            return Ok(());
+        }
+        // Ready on another's work tells people that its cluster may be retired, so that waits for the row.
+        let must_join = membership.join.is_some()
+            && draft.status.restored
+            && site::is_current(draft, &draft.facts.account_key());
+        if !must_join && !site::is_usable(draft) {
             return Ok(());
         }
         let site = site::open(draft)?;

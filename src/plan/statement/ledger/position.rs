@@ -120,8 +120,13 @@ pub fn follow(draft: &mut Draft, log: &Log) {
         .filter(|head| !comes_after && has_same_token(draft, log, head))
         .and(log.content.clone());
 
-    let is_replaced = follow_head(draft, log, head.is_some() && log.content > before.position);
+    // An open run of its own began on this head, and has gone past it.
+    let catches_up =
+        head.is_some() && log.content > before.position && !runs::has_own_run_open(draft);
+    let is_replaced = follow_head(draft, log, catches_up);
+    let saw_it_empty = before.head.is_none() && !is_first_read(draft);
     let was_there = has_run
+        || saw_it_empty
         || before.position.is_some()
         || before.behind.is_some()
         || draft.facts.is_restored();
@@ -206,10 +211,12 @@ fn has_same_token(draft: &Draft, log: &Log, head: &Head) -> bool {
 /// Marks the annotations that some object has acted on.
 fn spend_annotations(draft: &mut Draft, log: &Log, position: Option<&String>) {
     let is_first_read = is_first_read(draft);
+    // An `onDelete` frees the tokens before it, but not for an object that was there before it too.
+    let fresh_start = log.deleted.as_ref().filter(|_| log.deleted <= own(draft).position);
     let (facts, status) = (&draft.facts, &mut draft.status);
     // Like a token in `status.history`, one that Git comes back to asks for nothing.
     if let Some(token) = facts.annotation(keys::RUN)
-        && log.tokens.get(token) > log.deleted.as_ref()
+        && log.tokens.get(token) > fresh_start
     {
         status.last_handled_run = Some(token.to_owned());
     }

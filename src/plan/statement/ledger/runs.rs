@@ -12,7 +12,10 @@ use super::{
     take_over,
 };
 use crate::{
-    api::{Outcome, Reason, RemoteStatementStatus, Run, RunEntry, RunError, SendRecord, Trigger},
+    api::{
+        Outcome, Reason, Recovery, RemoteStatementStatus, Run, RunEntry, RunError, SendRecord,
+        Trigger,
+    },
     plan::statement::{
         draft::Draft,
         flow::{Flow, Stop},
@@ -26,7 +29,7 @@ impl Ledger {
         let Some((run, entry)) = entry_of(&draft.status) else { return Ok(()) };
         let (run, entry) = (run.clone(), entry.clone());
         let event = event_of(&run, &entry);
-        if entry.taken_over && event != Some(Event::Unknown) {
+        if entry.taken_over && event.is_some_and(|it| it != Event::Unknown) {
             // The reading showed the run as open, and must not do so again once that has gone from status.
             self.reads.discard();
         }
@@ -63,8 +66,7 @@ impl Ledger {
             return Ok(());
         }
         let Some(log) = self.log(draft)? else { return Err(calls::read(draft, None)) };
-        self.reads.discard();
-        if log.is_withdrawn {
+        if log.withdrawal.is_some() {
             return Err(let_go_of_run(draft));
         }
         if let Some(entry) = draft.status.run.as_mut().and_then(|run| run.ledger.as_mut()) {
@@ -188,6 +190,11 @@ pub fn is_open_in_log(status: &RemoteStatementStatus) -> bool {
     entry_of(status).is_some_and(|(run, _)| !run.ended(Outcome::NotSent))
 }
 
+pub fn has_own_run_open(draft: &Draft) -> bool {
+    is_open_in_log(&draft.status)
+        && draft.status.run.as_ref().is_some_and(|run| !draft.facts.is_anothers(run))
+}
+
 fn entry_of(status: &RemoteStatementStatus) -> Option<(&Run, &RunEntry)> {
     let run = status.run.as_ref()?;
     Some((run, run.ledger.as_deref()?))
@@ -263,7 +270,11 @@ fn count_as_latest_run(draft: &mut Draft, run: &Run, entry: &RunEntry) {
 
 /// Whoever knew more has closed the run that is unknown here as never sent.
 fn accept_withdrawal(draft: &mut Draft, log: &Log) -> Flow {
-    let (Some(run), true) = (&mut draft.status.run, log.is_withdrawn) else { return Ok(()) };
+    // Under `Resend`, a second send is no proof that the first never arrived.
+    let is_proof = |event| event == Event::NotSent || draft.facts.spec.recovery != Recovery::Resend;
+    let (Some(run), true) = (&mut draft.status.run, log.withdrawal.is_some_and(is_proof)) else {
+        return Ok(());
+    };
     let message = "The ledger shows that it was never sent.";
     run.outcome = Some(Outcome::NotSent);
     run.error = Some(RunError { message: message.to_owned(), ..RunError::default() });

@@ -21,6 +21,11 @@ pub fn replace_state(draft: &mut Draft, head: &Head, log: &Log) {
         before.applied.as_ref().filter(|it| !it.inherited).map(|it| it.digest.clone());
     let own_result = before.result.clone().or_else(|| before.applied.as_ref()?.result.clone());
     let own_run = before.applied_run().cloned();
+    let shown_end = before
+        .run
+        .as_ref()
+        .filter(|_| before.restored)
+        .and_then(|run| Some((run.id.clone(), run.finished_at?)));
 
     let status = &mut draft.status;
     if let Some(run) = status.run.take().filter(|run| !run.ended(Outcome::NotSent)) {
@@ -43,8 +48,11 @@ pub fn replace_state(draft: &mut Draft, head: &Head, log: &Log) {
     (status.result, status.unless) = (None, None);
     if let Some(run) = &mut status.run {
         run.generation = 0;
-        // A retry counts from here, and the other cluster's clock may be ahead.
-        run.finished_at = run.finished_at.map(|at| at.min(draft.facts.world.now.wall));
+        // A retry counts from here, and the other cluster's clock may be ahead. The time must not
+        // move when the same head is taken again, or each plan would write it.
+        let shown = shown_end.filter(|(id, _)| *id == run.id).map(|(_, at)| at);
+        run.finished_at =
+            run.finished_at.map(|at| at.min(shown.unwrap_or(draft.facts.world.now.wall)));
     }
     record::note_spec(draft);
 

@@ -39,7 +39,9 @@ impl Runner {
         take_seat(draft, &target.account_ref)?;
         let run = new_run(draft, trigger, content, target);
         let is_cleanup = trigger == Trigger::Delete;
-        let slot = if is_cleanup { None } else { trigger::due_slot(draft, content) };
+        // A run that was never sent has marked its slot as acted on, and leaves it to this one.
+        let owed_slot = draft.unsent_run().and(draft.status.last_schedule_time);
+        let slot = trigger::due_slot(draft, content).or(owed_slot).filter(|_| !is_cleanup);
         let Clearance::Granted { run, since } = ledger.clear_send(draft, run, slot)? else {
             return Err(about_to_start());
         };

@@ -15,9 +15,11 @@ use crate::{
 pub fn adopt(draft: &mut Draft, content: &Content) {
     let annotation = draft.facts.annotation(keys::ADOPT);
     if annotation != Some(&content.digest) {
-        if annotation != draft.status.last_handled_adopt.as_deref() {
-            draft.status.last_handled_adopt = None;
-        }
+        // One that names the applied content before any partial work does not accept that later.
+        let applied = draft.status.applied.as_ref().filter(|_| draft.status.partial.is_none());
+        let is_handled = annotation == draft.status.last_handled_adopt.as_deref()
+            || annotation == applied.map(|it| it.digest.as_str());
+        draft.status.last_handled_adopt = annotation.filter(|_| is_handled).map(str::to_owned);
         return;
     }
     let is_new = draft.status.last_handled_adopt.as_deref() != annotation;

@@ -8,8 +8,9 @@ use super::{annotations, slots};
 use crate::{
     api::{Reason, RunPolicy, Trigger},
     plan::{
-        Action, Content, Outlook,
+        Action, Content, Outlook, Source, applied,
         order::{Place, Work},
+        sources,
         statement::{
             draft::Draft,
             flow::{Flow, Stop},
@@ -70,11 +71,19 @@ pub fn wait(draft: &mut Draft, content: &Content, trigger: Trigger) -> Flow {
 pub fn wait_without_content(draft: &mut Draft, reason: Reason) -> Flow {
     let waits_for_cell = matches!(reason, Reason::DependencyNotReady | Reason::InputUnavailable);
     let generation = draft.facts.generation();
-    let is_unedited = draft.status.run.as_ref().is_some_and(|run| run.generation == generation);
+    // An edit of a ConfigMap or Secret would not show in the generation.
+    let reads_only_cells = sources(draft.facts.spec).iter().all(|it| matches!(it, Source::Cell(_)));
+    let is_unedited = reads_only_cells
+        && draft.status.run.as_ref().is_some_and(|run| run.generation == generation);
     let cannot_change = draft.facts.spec.run_policy == RunPolicy::Once
         || reason == Reason::DependencyNotReady && is_unedited;
     let now = draft.facts.world.now.wall;
-    let is_done = draft.status.applied.is_some() && cannot_change;
+    let has_failed = draft
+        .status
+        .run
+        .as_ref()
+        .is_some_and(|run| applied::failed_run(&draft.status, &run.digest).is_some());
+    let is_done = draft.status.applied.is_some() && cannot_change && !has_failed;
     draft.outlook.work = if is_done && !annotations::has_new_token(draft) {
         Work::None
     } else {
@@ -99,8 +108,11 @@ pub fn outlook(draft: &mut Draft, action: Option<&Action>) -> Outlook {
     if has_news && outlook.work == Work::None {
         outlook.work = Work::Unfinished;
     }
-    if let Ok(content) = draft.facts.world.content {
-        outlook.next_slot = slots::first_open(draft, content, outlook.work == Work::None);
+    match draft.facts.world.content {
+        Ok(content) => {
+            outlook.next_slot = slots::first_open(draft, content, outlook.work == Work::None);
+        }
+        Err(_) => outlook.lacks_content = true,
     }
     outlook
 }

@@ -1,10 +1,11 @@
 //! Between them, the clusters do once what Git asks for, and in order.
 
+use jiff::Timestamp;
 use remotesql::api::{Recovery, RunPolicy, Trigger};
 
 use crate::{
     account::{Execution, Received},
-    judge::{Checked, Deed, model::Claim},
+    judge::{Checked, Deed, model::Claim, order::SKEW_MS},
     sim::Sim,
 };
 
@@ -30,7 +31,11 @@ impl Sim<'_> {
             require!(Repeats, !revives, "run {id} brings back {sql}, which was pruned");
             return Ok(());
         }
-        let is_replay = claim.origin.commit < last.origin.commit
+        // An edit that committed nothing leaves the content before it in place, to be repaired.
+        let is_repair =
+            claim.run.trigger == Trigger::Drift && !last.succeeded() && !last.is_partial();
+        let is_replay = !is_repair
+            && claim.origin.commit < last.origin.commit
             && request.version != last.request.version
             && !self.looks_new(claim, request);
         require!(Repeats, !is_replay, "run {id} replays {sql} over a later commit");
@@ -66,9 +71,24 @@ impl Sim<'_> {
         })
     }
 
+    /// Its own token counts, and that of a run before it which never left.
     fn has_new_token(&self, claim: &Claim) -> bool {
-        let token = claim.origin.token;
-        token.is_some() && self.log(claim.statement).all(|it| it.origin.token != token)
+        // An object that starts after an `onDelete` may use the tokens from before it again.
+        let is_fresh_start = |it: &&Execution| {
+            it.request.is_cleanup()
+                && it.succeeded()
+                && claim.life.ready.is_none_or(|at| at > it.began)
+                && !claim.life.is_restored
+        };
+        let start = self.log(claim.statement).rfind(is_fresh_start).map(|it| it.began);
+        let log = || self.log(claim.statement).filter(|it| Some(it.began) > start);
+        let since = log().map(|it| it.claimed).max();
+        let unsent = self
+            .judge
+            .claims_of(claim.statement)
+            .filter(|it| it.uid == claim.uid && Some(it.at) > since);
+        let mut tokens = unsent.chain([claim]).filter_map(|it| it.origin.token);
+        tokens.any(|token| log().all(|it| it.origin.token != Some(token)))
     }
 
     /// Whether anything since the `last` execution asks for a run even of the same SQL.
@@ -83,7 +103,7 @@ impl Sim<'_> {
         retries.dedup();
         let is_retry = claim.run.trigger == Trigger::Retry
             && (self.was_resolved(index)
-                || !last.succeeded() && retries.len() < shape.retries as usize);
+                || self.has_failed_copy(last) && retries.len() < shape.retries as usize);
         // With `Resend`, a run whose reply was lost may be sent by whichever cluster is next.
         let is_resend = shape.recovery == Recovery::Resend && !self.is_everyday();
         is_resend || self.has_new_token(claim) || has_new_slot || drifted || is_retry
@@ -109,6 +129,12 @@ impl Sim<'_> {
                 || tried_other
                 || self.seemed_in_step(claim)
                 || !request.is_like(&last.request))
+    }
+
+    /// Whether the slot comes after that time by each clock in the cluster.
+    fn is_surely_after(&self, slot: Timestamp, cluster: usize, at: u64) -> bool {
+        let ahead = self.script.sites[cluster].skew + SKEW_MS.cast_signed();
+        slot > self.wall(ahead - (self.now - at).cast_signed())
     }
 
     /// What the commits up to this run's own asked of the statements above has been done.
@@ -140,10 +166,14 @@ impl Sim<'_> {
                 })
                 || done().any(|it| it.request.version == Some(wanted));
             require!(Order, is_edited, "s{index} starts ahead of the edit of s{above}");
+            let created = self.clusters[origin.cluster].lives[above].created;
             let shares_slot = origin.trigger == Trigger::Schedule
                 && shape.scheduled
                 && self.clusters[origin.cluster].manifests[above].scheduled
-                && self.clusters[origin.cluster].lives[above].created <= claim.life.created;
+                && created <= claim.life.created
+                && origin
+                    .slot
+                    .is_some_and(|slot| self.is_surely_after(slot, origin.cluster, created));
             let has_had_slot = done().any(|it| it.origin.slot >= origin.slot);
             require!(Order, !shares_slot || has_had_slot, "s{index} has its slot before s{above}");
         }

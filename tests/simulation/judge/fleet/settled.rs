@@ -44,8 +44,9 @@ impl Sim<'_> {
             require!(Ready, is_done, "{spot} is Ready, but has drifted");
             return Ok(());
         }
-        let changes: Vec<_> =
-            self.log(index).filter(|it| it.succeeded() || it.is_partial()).collect();
+        let is_change =
+            |it: &&Execution| (it.succeeded() || it.is_partial()) && !self.is_second_copy(it);
+        let changes: Vec<_> = self.log(index).filter(is_change).collect();
         // An input's edit that is undone before an operator sees it leaves no trace.
         let has_input = self.script.statements[index].store.is_some();
         let looked = if has_input { life.first_asked() } else { life.changed() };
@@ -100,12 +101,13 @@ impl Sim<'_> {
             Reason::InputUnavailable => shape.reads.is_some_and(|it| {
                 self.script.statements[it].store == Some(Store::Secret)
                     || cluster.manifests[it].version == Version::NoRows
+                    || self.last_had_no_row(it)
                     || self.judge.happened(it, &[Deed::UnlessHeld], ..)
                     || self.may_lack_result(it)
             }),
             Reason::DependencyNotReady => self.is_held_back(cluster, index),
             Reason::PartlyApplied => {
-                self.log(index).any(Execution::is_partial)
+                self.log(index).any(|it| self.may_seem_partial(it))
                     || resolved && shape.kind != Kind::Insert
                     || self
                         .above(cluster, index)
@@ -113,7 +115,15 @@ impl Sim<'_> {
                         .chain(self.links(index))
                         .any(|it| self.was_cleaned_up(it))
             }
-            Reason::Restored => self.may_seem_to_lag(spot),
+            // The edit of a `Once` statement waits for a person under either name.
+            Reason::Restored => {
+                self.may_seem_to_lag(spot)
+                    || shape.policy == RunPolicy::Once
+                        && self
+                            .log(index)
+                            .rfind(|it| it.succeeded())
+                            .is_some_and(|it| !is_present(it))
+            }
             _ => false,
         }
     }
