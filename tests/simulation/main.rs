@@ -68,6 +68,22 @@ fn no_seed_runs_a_statement_twice_loses_one_or_fails_to_settle() {
     }
 }
 
+/// Each of these shows a fault of `plan` that the first 10,000 do not. A change to `Script::generate`
+/// gives them other stories, and then needs a million seeds again.
+#[test]
+fn the_seeds_with_rare_stories_pass() {
+    let seeds = [
+        10_924, 98_626, 123_304, 131_918, 144_428, 146_322, 156_148, 204_884, 209_716, 218_363,
+        277_789, 278_546, 288_849, 303_847, 336_254, 498_705, 569_761, 605_101, 609_277, 698_119,
+        731_466, 945_090, 955_736,
+    ];
+    for seed in seeds {
+        if Sim::new(&Script::generate(seed), false).run().is_err() {
+            report(seed);
+        }
+    }
+}
+
 #[test]
 fn a_seed_replays_exactly() {
     let story = |seed| story(&Script::generate(seed));
