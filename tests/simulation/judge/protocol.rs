@@ -44,6 +44,7 @@ impl Sim<'_> {
             state.message
         ));
         self.judge.tally.count(state.reason.as_str());
+        self.clusters[spot.cluster].lives[index].seen.get_or_insert(self.now);
         if state.reason.health() == Health::Ready && !before.spec.suspend {
             self.clusters[spot.cluster].lives[index].ready.get_or_insert(self.now);
         }

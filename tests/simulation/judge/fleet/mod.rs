@@ -22,6 +22,8 @@ pub struct Life {
     created: u64,
     /// The commit that it was created from.
     first_commit: Option<usize>,
+    /// When its status was first written. Its slots count from then at the latest.
+    pub(super) seen: Option<u64>,
     /// When it was first Ready, and not suspended.
     pub(super) ready: Option<u64>,
     retired: Option<u64>,
@@ -76,7 +78,7 @@ impl Sim<'_> {
     }
 
     pub fn note_restore(&mut self, spot: Spot, saved: &Life, how: Backup) {
-        let anew = Life { created: self.now, ready: None, ..saved.clone() };
+        let anew = Life { created: self.now, seen: None, ready: None, ..saved.clone() };
         let mut life = match how {
             Backup::Etcd => saved.clone(),
             Backup::VeleroWithStatus => anew,

@@ -166,14 +166,15 @@ impl Sim<'_> {
                 })
                 || done().any(|it| it.request.version == Some(wanted));
             require!(Order, is_edited, "s{index} starts ahead of the edit of s{above}");
-            let created = self.clusters[origin.cluster].lives[above].created;
+            let life = &self.clusters[origin.cluster].lives[above];
             let shares_slot = origin.trigger == Trigger::Schedule
                 && shape.scheduled
                 && self.clusters[origin.cluster].manifests[above].scheduled
-                && created <= claim.life.created
+                && life.created <= claim.life.created
                 && origin
                     .slot
-                    .is_some_and(|slot| self.is_surely_after(slot, origin.cluster, created));
+                    .zip(life.seen)
+                    .is_some_and(|(slot, seen)| self.is_surely_after(slot, origin.cluster, seen));
             let has_had_slot = done().any(|it| it.origin.slot >= origin.slot);
             require!(Order, !shares_slot || has_had_slot, "s{index} has its slot before s{above}");
         }
