@@ -112,7 +112,10 @@ pub fn outlook(draft: &mut Draft, action: Option<&Action>) -> Outlook {
         Ok(content) => {
             outlook.next_slot = slots::first_open(draft, content, outlook.work == Work::None);
         }
-        Err(_) => outlook.lacks_content = true,
+        // Status and the cache must agree on that, or each plan could undo what the last one noted.
+        Err(_) => {
+            outlook.lacks_content = stored_digest.is_none() && !draft.facts.world.inputs_are_live
+        }
     }
     outlook
 }
