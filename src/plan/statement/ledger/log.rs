@@ -8,6 +8,7 @@ use super::{
 };
 use crate::{
     api::{ObjectKey, Trigger},
+    plan::Guard,
     snowflake::ledger::{Query, Row},
 };
 
@@ -161,7 +162,9 @@ impl Log {
         };
         let was_sent = head.snapshot.run.as_ref().is_some_and(|run| run.handle.is_some());
         let next = event::number_after(Some(&head.key));
-        number + 1 < next || number < next && event::is_of_run(&head.key) && was_sent
+        let is_passed =
+            number + 1 < next || number < next && event::is_of_run(&head.key) && was_sent;
+        is_passed && Guard::SameHead.is_on()
     }
 
     /// Another log's bad row is that log's trouble, so nothing here fails.

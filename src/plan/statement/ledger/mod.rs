@@ -55,7 +55,10 @@ use self::{
     snapshot::Snapshot,
 };
 use super::{draft::Draft, flow::Flow, gate::dependencies, record};
-use crate::api::{AppliedBy, ObjectKey, Outcome, Reason, RemoteStatementStatus};
+use crate::{
+    api::{AppliedBy, ObjectKey, Outcome, Reason, RemoteStatementStatus},
+    plan::Guard,
+};
 
 /// What this process has told the ledger and read from it.
 #[derive(Debug, Default)]
@@ -169,7 +172,9 @@ impl Ledger {
         {
             position::note_late_row(draft, key);
         }
-        position::follow(draft, log);
+        if !self.attempts.is_under_way() || Guard::SameHead.is_on() {
+            position::follow(draft, log);
+        }
         members::note(draft, log);
         self.see_off_open_attempts(draft, log)?;
         position::note_read(draft);

@@ -16,10 +16,13 @@ use crate::{
         Outcome, Reason, Recovery, RemoteStatementStatus, Run, RunEntry, RunError, SendRecord,
         Trigger,
     },
-    plan::statement::{
-        draft::Draft,
-        flow::{Flow, Stop},
-        record,
+    plan::{
+        Guard,
+        statement::{
+            draft::Draft,
+            flow::{Flow, Stop},
+            record,
+        },
     },
 };
 
@@ -132,6 +135,7 @@ impl Ledger {
         }
         let is_leaving = draft.facts.is_deleting() && members::is_superseded(&draft.status);
         let other = log.open.iter().find(|open| Some(&open.attempt) != own.as_ref());
+        let other = other.filter(|_| own.is_none() || Guard::Alone.is_on());
         let (Some(open), false) = (other, is_leaving) else {
             self.attempts.watched = None;
             return Ok(());
