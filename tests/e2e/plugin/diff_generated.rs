@@ -49,7 +49,7 @@ fn edit(manifest: &mut Value, live: Option<&Object>, rng: &mut Rng) {
         (10, _) if is_free[1] => toggle(&mut manifest["spec"], "schedule", json!("@yearly")),
         (11, _) => toggle(&mut manifest["spec"], "timeout", json!("5m")),
         (12 | 13, _) => manifest["spec"]["accountRef"]["name"] = ACCOUNTS[rng.usize(..3)].into(),
-        (14, Some(digest)) => {
+        (14 | 15, Some(digest)) => {
             toggle(&mut manifest["metadata"]["annotations"], "remotesql.dev/adopt", json!(digest));
         }
         _ => {}
