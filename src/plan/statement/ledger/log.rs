@@ -127,10 +127,10 @@ impl Log {
                     self.owner = Some(attempt.to_owned());
                 }
             }
-            Event::NotSent | Event::Resent if row.ends_attempt => {
-                if query.attempt.as_deref() == Some(attempt) {
-                    self.withdrawal = Some(event);
-                }
+            Event::NotSent | Event::Resent
+                if row.ends_attempt && query.attempt.as_deref() == Some(attempt) =>
+            {
+                self.withdrawal = Some(event);
             }
             _ if row.ends_attempt && !self.has_surely_lost(attempt) => {
                 self.take_in_open(row, event)?;

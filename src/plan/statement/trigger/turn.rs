@@ -114,7 +114,7 @@ pub fn outlook(draft: &mut Draft, action: Option<&Action>) -> Outlook {
         }
         // Status and the cache must agree on that, or each plan could undo what the last one noted.
         Err(_) => {
-            outlook.lacks_content = stored_digest.is_none() && !draft.facts.world.inputs_are_live
+            outlook.lacks_content = stored_digest.is_none() && !draft.facts.world.inputs_are_live;
         }
     }
     outlook
