@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use harness::{Credential, Fixture, json};
-use sandbox::{Execution, Outcome};
+use sandbox::Execution;
 
 use crate::{
     report::{Report, float},
@@ -82,13 +82,8 @@ pub async fn rows(report: &mut Report, old_rows: usize) -> Result<()> {
         rig.settle("first", json!({"sql": "SELECT 2"}), "Adopted").await;
         Ok(())
     });
-    let mut most = 0.0_f64;
-    for query in queries.await? {
-        if query.outcome == Outcome::Succeeded && !query.sql.starts_with("INSERT") {
-            let count = format!("SELECT COUNT(*) FROM TABLE(RESULT_SCAN('{}'))", query.handle);
-            most = most.max(rig.by_hand(&count).await.first().context("no count")?.parse()?);
-        }
-    }
+    let reads = queries.await?.into_iter().filter(|it| !it.sql.starts_with("INSERT"));
+    let most = float(reads.map(|read| read.rows).max().context("the ledger was not read")?);
     report.add(format!("With {old_rows} old rows in the ledger: most rows from a read"), most);
     Ok(())
 }

@@ -46,8 +46,10 @@ enum Scenario {
     Reactions,
     /// Chains of dependencies
     Chain,
-    /// The ledger's queries, and the rows that they return
+    /// The ledger's queries
     Ledger,
+    /// The rows that a read of the ledger returns, as its table grows
+    OldRows,
     /// Slow statements on 50 accounts, one of which hangs
     Slow,
     /// `import` of 5,000 and of 20,000 templates
@@ -82,6 +84,8 @@ async fn main() -> anyhow::Result<()> {
                     ledger::queries(report, Shape::Alone, 1).await?;
                     ledger::queries(report, Shape::Chain, size(100)).await?;
                     ledger::queries(report, Shape::Backlog, size(1000)).await?;
+                }
+                Scenario::OldRows => {
                     ledger::rows(report, 10).await?;
                     ledger::rows(report, size(100_000)).await?;
                 }
