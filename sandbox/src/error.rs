@@ -48,6 +48,10 @@ impl SqlError {
         Self::compilation("000904", "42000", format!("invalid identifier '{name}'"))
     }
 
+    pub(crate) fn unknown_type(name: &str) -> Self {
+        Self::compilation("002040", "42601", format!("Unsupported data type '{name}'."))
+    }
+
     pub(crate) fn invalid(what: impl Display) -> Self {
         Self::compilation("001008", "22023", what)
     }

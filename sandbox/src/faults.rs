@@ -117,22 +117,29 @@ impl Fault {
     }
 }
 
-/// A fault in force. Dropping this leaves it so.
+/// A fault in force. It stays in force when this is dropped.
 #[derive(Clone, Debug)]
-pub struct Injected(Arc<(Fault, AtomicUsize, AtomicBool)>);
+pub struct Injected(Arc<InForce>);
+
+#[derive(Debug)]
+struct InForce {
+    fault: Fault,
+    hits: AtomicUsize,
+    cleared: AtomicBool,
+}
 
 impl Injected {
     /// How many requests it has struck.
     pub fn hits(&self) -> usize {
-        self.0.1.load(SeqCst)
+        self.0.hits.load(SeqCst)
     }
 
     pub fn clear(&self) {
-        self.0.2.store(true, SeqCst);
+        self.0.cleared.store(true, SeqCst);
     }
 
     fn strike(&self, call: Call, sql: Option<&str>) -> Option<Effect> {
-        let (fault, hits, cleared) = &*self.0;
+        let InForce { fault, hits, cleared } = &*self.0;
         let strikes = fault.call == call
             && !cleared.load(SeqCst)
             && hits.load(SeqCst) < fault.times
@@ -150,7 +157,7 @@ pub(crate) struct Faults(Mutex<Vec<Injected>>);
 
 impl Faults {
     pub fn add(&self, fault: Fault) -> Injected {
-        let injected = Injected(Arc::new((fault, AtomicUsize::new(0), AtomicBool::new(false))));
+        let injected = Injected(Arc::new(InForce { fault, hits: 0.into(), cleared: false.into() }));
         self.0.lock().push(injected.clone());
         injected
     }

@@ -186,7 +186,7 @@ impl Sandbox {
         self.shared.requests.lock().clone()
     }
 
-    /// Those that the provider got to see. `requests` also has those that a fault took.
+    /// The requests that reached the provider. `requests` also has those that a fault kept from it.
     pub fn token_requests(&self) -> Vec<TokenRequest> {
         self.shared.provider.requests.lock().clone()
     }

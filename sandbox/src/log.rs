@@ -11,7 +11,7 @@ pub struct Request {
     /// None while there is no answer, and for ever if it was dropped.
     pub status: Option<u16>,
     pub code: Option<String>,
-    /// That of the request, or of the handle that it names.
+    /// The SQL of the request, or of the handle that it names.
     pub sql: Option<String>,
     pub uri: String,
     /// With names in lower case.
@@ -25,4 +25,10 @@ pub struct TokenRequest {
     /// The id and secret of a Basic header, decoded.
     pub basic: Option<(String, String)>,
     pub status: u16,
+}
+
+impl TokenRequest {
+    pub(crate) fn field(&self, name: &str) -> Option<&str> {
+        self.form.get(name).map(String::as_str)
+    }
 }

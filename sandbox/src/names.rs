@@ -6,6 +6,7 @@ pub const WAREHOUSE: &str = "COMPUTE_WH";
 pub const DATABASE: &str = "APP";
 pub const SCHEMA: &str = "PUBLIC";
 
+pub const REGION: &str = "AWS_EU_WEST_1";
 pub const ADMIN: &str = "ADMIN";
 pub const GRANTED_ROLES: [&str; 5] = [ROLE, "ANALYST", "TEAM_A", "TEAM_B", "Loader"];
 pub const CLIENT_ID: &str = "7d3c1f0e-52b8-4c6a-9e14-0a8b6f2d4c71";

@@ -115,7 +115,7 @@ pub enum Outcome {
 }
 
 pub struct Query {
-    /// As it was at the start; `execution` gives it with today's outcome.
+    /// As it was at the start; `execution` gives it with the present outcome.
     pub facts: Execution,
     pub session: u64,
     /// Shared by the statements of one session.

@@ -29,7 +29,7 @@ pub struct Session {
     pub tag: Option<String>,
     pub zone: TimeZone,
     pub formats: Formats,
-    /// Whether the credential is confined to `role`.
+    /// Whether the credential is confined to the caller's role.
     pub role_is_fixed: bool,
     pub bindings: Bindings,
     /// Those of a scripting block, and under `$NAME` those of SET.

@@ -10,7 +10,6 @@ pub struct Options {
     /// In the form `organisation-account`.
     pub account: String,
     pub locator: String,
-    pub region: String,
     /// An account that is not seeded holds only its administrator.
     pub seeded: bool,
     /// 0 picks a free one.
@@ -19,9 +18,7 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        let (account, locator, region) =
-            ("acme-prod".into(), "XY12345".into(), "AWS_EU_WEST_1".into());
-        Self { account, locator, region, seeded: true, port: 0 }
+        Self { account: "acme-prod".into(), locator: "XY12345".into(), seeded: true, port: 0 }
     }
 }
 
@@ -58,8 +55,6 @@ pub struct Settings {
     pub partition_rows: usize,
     /// How long a synchronous request is held before it gets a 202.
     pub sync_wait: Duration,
-    /// The status with which a poll reports a timeout: 408 or 422.
-    pub timeout_status: u16,
     pub token_lifetime: Duration,
     pub expires_in: ExpiresIn,
     pub provider: Provider,
@@ -86,7 +81,6 @@ impl Settings {
             sixty_second_rule: false,
             partition_rows: 2063,
             sync_wait: Duration::from_secs(45),
-            timeout_status: 408,
             token_lifetime: Duration::from_hours(1),
             expires_in: ExpiresIn::Number,
             provider: Provider::Generic,

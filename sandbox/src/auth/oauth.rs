@@ -16,7 +16,7 @@ pub struct Scopes {
     listed: Vec<String>,
     pub any_role: bool,
     blocked: Vec<String>,
-    /// All, if it is empty.
+    /// An empty list allows every role.
     allowed: Vec<String>,
 }
 

@@ -61,7 +61,7 @@ impl Catalog {
         }
     }
 
-    /// They are on unless `DEFAULT_SECONDARY_ROLES` is an empty list.
+    /// Secondary roles are on unless `DEFAULT_SECONDARY_ROLES` is an empty list.
     pub fn starts_with_secondary_roles(&self, user: &str) -> bool {
         let setting = self
             .named(Kind::User, user)

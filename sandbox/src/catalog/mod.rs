@@ -78,7 +78,7 @@ pub struct TableColumn {
 #[derive(Clone)]
 pub struct Catalog {
     pub objects: BTreeMap<Kind, BTreeMap<Name, Object>>,
-    /// With whether the holder may pass each on.
+    /// The value says whether the holder may pass the grant on.
     pub grants: BTreeMap<Grant, bool>,
     last_id: u64,
 }

@@ -201,6 +201,12 @@ impl Catalog {
         self.check_consistency(kind, properties)
     }
 
+    pub fn unset(kind: Kind, properties: &mut Properties, key: &str) -> Result<()> {
+        takes(rules_for(kind, properties), key)?;
+        properties.0.remove(key);
+        Ok(())
+    }
+
     /// Naming an object in a property takes the right to use it, unless `before` names it already.
     pub fn require_linked(
         &self,
@@ -239,16 +245,7 @@ impl Catalog {
         caller: &Caller,
     ) -> Result<()> {
         for (key, value) in &mut properties.0 {
-            let mut known = rules.iter().chain(&[("COMMENT", Takes::Text)]);
-            let Some((_, takes)) = known.find(|(name, _)| name.trim_start_matches('!') == key)
-            else {
-                return Err(SqlError::compilation(
-                    "001420",
-                    "22023",
-                    format!("invalid property '{key}'"),
-                ));
-            };
-            if !self.accepts(*takes, value, caller)? {
+            if !self.accepts(takes(rules, key)?, value, caller)? {
                 return Err(SqlError::invalid(format!("invalid value for parameter '{key}'")));
             }
         }
@@ -357,5 +354,13 @@ impl Catalog {
             _ => None,
         };
         fault.map_or(Ok(()), |fault| Err(SqlError::invalid(fault)))
+    }
+}
+
+fn takes(rules: Rules, key: &str) -> Result<Takes> {
+    let mut known = rules.iter().chain(&[("COMMENT", Takes::Text)]);
+    match known.find(|(name, _)| name.trim_start_matches('!') == key) {
+        Some((_, takes)) => Ok(*takes),
+        None => Err(SqlError::compilation("001420", "22023", format!("invalid property '{key}'"))),
     }
 }

@@ -6,9 +6,10 @@ use super::{Compiler, Typed};
 use crate::{
     catalog::Kind,
     error::{Result, SqlError},
+    names::REGION,
     value::{
         Type, Value,
-        time::{SECOND, Unit},
+        time::{DAY, Unit},
     },
 };
 
@@ -27,7 +28,7 @@ impl Compiler<'_> {
             ("CURRENT_SCHEMA", []) => session.caller.schema.clone(),
             ("CURRENT_SESSION", []) => Some(session.id.to_string()),
             ("CURRENT_ACCOUNT", []) => Some(options.locator.clone()),
-            ("CURRENT_REGION", []) => Some(options.region.clone()),
+            ("CURRENT_REGION", []) => Some(REGION.into()),
             ("CURRENT_ORGANIZATION_NAME", []) => account_part(0),
             ("CURRENT_ACCOUNT_NAME", []) => account_part(1),
             ("CURRENT_VERSION", []) => Some("sandbox".into()),
@@ -77,7 +78,7 @@ impl Compiler<'_> {
         let unit = self.value_of(unit.cloned().unwrap_or_else(|| Typed::literal("SECONDS")))?;
         let nanos = match Unit::named(&unit.text()?.to_uppercase())? {
             Unit::Fixed(nanos) => nanos,
-            Unit::Days(days) => i128::from(days) * 86_400 * SECOND,
+            Unit::Days(days) => i128::from(days) * DAY,
             Unit::Months(_) => return Err(SqlError::invalid("invalid unit for SYSTEM$WAIT")),
         };
         self.wait += Duration::from_nanos(

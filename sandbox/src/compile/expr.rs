@@ -80,10 +80,7 @@ impl Compiler<'_> {
         Ok(self.expr_as(expr, Type::Boolean)?.sql)
     }
 
-    pub(super) fn exprs<'e>(
-        &mut self,
-        exprs: impl IntoIterator<Item = &'e Expr>,
-    ) -> Result<Vec<Typed>> {
+    pub fn exprs<'e>(&mut self, exprs: impl IntoIterator<Item = &'e Expr>) -> Result<Vec<Typed>> {
         exprs.into_iter().map(|expr| self.expr(expr)).collect()
     }
 

@@ -6,7 +6,7 @@ use sqlparser::ast::{
     Expr, Join, JoinConstraint, JoinOperator, TableAlias, TableFactor, TableWithJoins,
 };
 
-use super::{Compiler, Field, Relation, Scope, Typed, list};
+use super::{Compiler, Field, Relation, Scope, Typed, clause, list};
 use crate::{
     catalog::{Body, Kind, Name, Object, Table, not_found},
     error::{Result, SqlError},
@@ -48,6 +48,7 @@ impl Compiler<'_> {
         &mut self.scopes[innermost]
     }
 
+    /// The whole FROM clause, which is empty where there is no source.
     pub fn sources(&mut self, from: &[TableWithJoins]) -> Result<String> {
         let mut sources = Vec::new();
         for TableWithJoins { relation, joins } in from {
@@ -58,7 +59,7 @@ impl Compiler<'_> {
                     .try_fold(first, |sql, join| self.join(join).map(|join| sql + &join))?,
             );
         }
-        Ok(list(sources))
+        Ok(clause("FROM", &list(sources)))
     }
 
     fn join(&mut self, join: &Join) -> Result<String> {

@@ -263,6 +263,10 @@ fn joined<T: AsRef<str>>(items: impl IntoIterator<Item = T>, separator: &str) ->
     items.iter().map(AsRef::as_ref).collect::<Vec<_>>().join(separator)
 }
 
+fn clause(keyword: &str, body: &str) -> String {
+    if body.is_empty() { String::new() } else { format!(" {keyword} {body}") }
+}
+
 /// A select list under the names that a `Relation` promises.
 fn numbered<'t>(cells: impl IntoIterator<Item = &'t Typed>) -> String {
     list(cells.into_iter().enumerate().map(|(at, cell)| format!("{} AS c{at}", cell.sql)))

@@ -5,7 +5,7 @@ use sqlparser::ast::{
     Select, SelectFlavor, SelectItem, SelectItemQualifiedWildcardKind, SetExpr, SetQuantifier,
 };
 
-use super::{Compiler, Relation, Typed, joined, list, numbered, refuse_if};
+use super::{Compiler, Relation, Typed, clause, joined, list, numbered, refuse_if};
 use crate::{
     error::{Result, SqlError},
     text::{identifier, name_parts},
@@ -173,7 +173,7 @@ impl Compiler<'_> {
     fn select(&mut self, select: &Select, order: &[OrderByExpr]) -> Result<Relation> {
         refuse_if(has_foreign_clause(select), select)?;
         self.scopes.push(super::Scope::default());
-        let from = clause("FROM", &self.sources(&select.from)?);
+        let from = self.sources(&select.from)?;
         let selected = self.projection(&select.projection)?;
         let mut condition = |keyword, expr: &Option<Expr>| -> Result<String> {
             Ok(clause(
@@ -316,10 +316,6 @@ impl Compiler<'_> {
         let keys = order.iter().map(|key| Ok(self.expr(&key.expr)?.sql + direction(key)?));
         Ok(clause("ORDER BY", &list(keys.collect::<Result<Vec<_>>>()?)))
     }
-}
-
-fn clause(keyword: &str, body: &str) -> String {
-    if body.is_empty() { String::new() } else { format!(" {keyword} {body}") }
 }
 
 /// Snowflake sorts NULL as the largest value, and SQLite as the smallest.

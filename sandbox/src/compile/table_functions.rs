@@ -12,7 +12,7 @@ use crate::{
     value::Value,
 };
 
-/// By name. One without a name is under the empty one.
+/// A call's arguments by name. A positional argument has the empty name.
 pub struct Arguments(BTreeMap<String, Value>);
 
 impl Arguments {

@@ -230,11 +230,7 @@ impl Command<'_> {
             for batch_row in 0..self.session.bindings.rows.max(1) {
                 compiler.batch_row = batch_row;
                 for row in &values.rows {
-                    let cells = row
-                        .content
-                        .iter()
-                        .map(|cell| compiler.expr(cell))
-                        .collect::<Result<Vec<_>>>()?;
+                    let cells = compiler.exprs(&row.content)?;
                     rows.push(format!("({})", compiler.row(&table, &targets, &cells)?));
                 }
             }
@@ -265,11 +261,7 @@ impl Command<'_> {
         let table = self.table(parts, &["UPDATE"])?;
         let mut compiler = self.compiler();
         let alias = compiler.mount_table(&table, &name);
-        let from = if from.is_empty() {
-            String::new()
-        } else {
-            format!("FROM {}", compiler.sources(&from)?)
-        };
+        let from = compiler.sources(&from)?;
         let set = list(
             compiler
                 .assignments(&table, &assignments)?
@@ -277,7 +269,7 @@ impl Command<'_> {
                 .map(|(column, value)| format!("{column} = {value}")),
         );
         let sql = format!(
-            "UPDATE {} AS {alias} SET {set} {from} WHERE {} AND ({})",
+            "UPDATE {} AS {alias} SET {set}{from} WHERE {} AND ({})",
             table.stored_as,
             compiler.knows_row(&table, &alias),
             compiler.filter(condition.as_ref())?
@@ -300,14 +292,10 @@ impl Command<'_> {
         let table = self.table(parts, &["DELETE"])?;
         let mut compiler = self.compiler();
         let alias = compiler.mount_table(&table, &name);
-        let using = if using.is_empty() {
-            String::new()
-        } else {
-            format!("FROM {}", compiler.sources(&using)?)
-        };
+        let using = compiler.sources(&using)?;
         let condition = compiler.filter(condition.as_ref())?;
         let sql = format!(
-            "DELETE FROM {} AS {alias} WHERE {} AND EXISTS (SELECT 1 {using} WHERE {condition})",
+            "DELETE FROM {} AS {alias} WHERE {} AND EXISTS (SELECT 1{using} WHERE {condition})",
             table.stored_as,
             compiler.knows_row(&table, &alias),
         );

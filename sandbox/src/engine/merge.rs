@@ -66,8 +66,7 @@ impl Clause {
     fn row(&self, compiler: &mut Compiler, table: &Table, alias: &str) -> Result<String> {
         let assigned = match &self.action {
             Action::Insert(names, values) => {
-                let values =
-                    values.iter().map(|value| compiler.expr(value)).collect::<Result<Vec<_>>>()?;
+                let values = compiler.exprs(values)?;
                 return compiler.row(table, &table.listed(names.as_deref())?, &values);
             }
             Action::Update(assignments) => compiler.assignments(table, assignments)?,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Command, Executed, Halt};
 use crate::{
-    catalog::{Body, Kind, NOT_FOUND, Object, PUBLIC, Properties, Property},
+    catalog::{Body, Catalog, Kind, NOT_FOUND, Object, PUBLIC, Properties, Property},
     compile::Compiler,
     error::{Result, SqlError},
     queries::Output,
@@ -160,7 +160,7 @@ impl Command<'_> {
             object.properties.0.extend(changes.0);
         } else if self.cursor.eat("UNSET") {
             for key in self.cursor.separated(Cursor::identifier)? {
-                object.properties.0.remove(&key);
+                Catalog::unset(kind, &mut object.properties, &key)?;
             }
         } else if matches!(kind, Kind::Table | Kind::View) && self.cursor.eat("RENAME TO") {
             object.name =
@@ -184,7 +184,7 @@ impl Command<'_> {
         Ok(output)
     }
 
-    /// What the form of ALTER that comes next takes.
+    /// The privilege that the coming form of ALTER needs.
     fn privilege_to_alter(&self, kind: Kind) -> &'static str {
         let sees = |words: &[&str]| words.iter().any(|word| self.cursor.sees(word));
         match kind {

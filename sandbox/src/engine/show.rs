@@ -21,7 +21,7 @@ impl Command<'_> {
         self.cursor.end().map(|()| output)
     }
 
-    /// In lower case.
+    /// The pattern after LIKE in lower case, or else one that matches everything.
     fn pattern(&mut self) -> Result<String> {
         Ok(if self.cursor.eat("LIKE") { self.cursor.string()?.to_lowercase() } else { "%".into() })
     }

@@ -165,7 +165,7 @@ impl Command<'_> {
         })
     }
 
-    /// What only one user of an account may have.
+    /// Carries out `MINS_TO_UNLOCK`, and refuses another user's login name or workload identity.
     pub(super) fn check_user(&self, user: &mut Object) -> Result<()> {
         if let (Some(_), Body::Login(login)) =
             (user.properties.0.remove("MINS_TO_UNLOCK"), &mut user.body)

@@ -103,12 +103,7 @@ pub fn error_body(error: &SqlError, handle: Option<&str>) -> Json {
     json!({"code": error.code, "message": error.message, "sqlState": error.sql_state, "statementHandle": handle})
 }
 
-pub fn status(
-    query: &Query,
-    request: &Incoming,
-    partition_rows: usize,
-    timeout_status: u16,
-) -> Reply {
+pub fn status(query: &Query, request: &Incoming, partition_rows: usize) -> Reply {
     match query.result() {
         None => running(query),
         Some(Ok(output)) => {
@@ -118,7 +113,7 @@ pub fn status(
             Reply::error(422, error.code, &error.message)
         }
         Some(Err(error)) => {
-            let status = if error.code == SqlError::TIMED_OUT { timeout_status } else { 422 };
+            let status = if error.code == SqlError::TIMED_OUT { 408 } else { 422 };
             Reply::json(status, &error_body(error, Some(&query.facts.handle)))
         }
     }

@@ -46,7 +46,7 @@ impl Shared {
             }
             // Past this time the answer is a 202, which is no error.
             drop(tokio::time::timeout(settings.sync_wait, query.finished.cancelled()).await);
-            return Ok(results::status(&query, request, settings.partition_rows, 408));
+            return Ok(results::status(&query, request, settings.partition_rows));
         }
         if settings.poll_checks_role && identity.is_oauth() {
             let default_role = identity.role(&self.account.lock().catalog, None);
@@ -147,6 +147,6 @@ fn poll(query: &Query, request: &Incoming, settings: &Settings) -> Reply {
         Some(Ok(_)) if settings.poll_refuses_nested_results && query.usage.lock().is_nested => {
             invalid("resultSet")
         }
-        _ => results::status(query, request, settings.partition_rows, settings.timeout_status),
+        _ => results::status(query, request, settings.partition_rows),
     }
 }

@@ -21,13 +21,13 @@ impl Shared {
         assertion: &str,
         provider: Provider,
     ) -> Result<(), Denial> {
-        let field = |name: &str| asked.form.get(name).map(String::as_str);
-        if field("client_assertion_type") != Some(ASSERTION_TYPE) {
+        if asked.field("client_assertion_type") != Some(ASSERTION_TYPE) {
             return Err(Denial::Request("The client_assertion_type is missing or wrong."));
         }
         let jwt = Jwt::parse(assertion).ok_or(Denial::Assertion("is malformed"))?;
         let is_own = jwt.text("iss") == jwt.text("sub");
-        let client = field("client_id")
+        let client = asked
+            .field("client_id")
             .or(jwt.text("sub").filter(|_| is_own && provider != Provider::Entra));
         if client != Some(CLIENT_ID) {
             return Err(Denial::Client);

@@ -68,26 +68,28 @@ impl Shared {
         asked: &TokenRequest,
         provider: Provider,
     ) -> Result<(), Denial> {
-        let field = |name: &str| asked.form.get(name).map(String::as_str);
         if !request
             .header("content-type")
             .is_some_and(|ty| ty.starts_with("application/x-www-form-urlencoded"))
         {
             return Err(Denial::Request("The body must be a form."));
         }
-        if field("grant_type") != Some("client_credentials") {
+        if asked.field("grant_type") != Some("client_credentials") {
             return Err(Denial::Grant);
         }
-        let (id, secret) = match (&asked.basic, field("client_secret"), field("client_assertion")) {
-            (Some((id, secret)), None, None) => (Some(id.as_str()), secret.as_str()),
-            (None, Some(secret), None) => (field("client_id"), secret),
-            (None, None, Some(assertion)) => {
-                return self.check_assertion(request, asked, assertion, provider).await;
-            }
-            _ => {
-                return Err(Denial::Request("The client must authenticate by exactly one method."));
-            }
-        };
+        let (id, secret) =
+            match (&asked.basic, asked.field("client_secret"), asked.field("client_assertion")) {
+                (Some((id, secret)), None, None) => (Some(id.as_str()), secret.as_str()),
+                (None, Some(secret), None) => (asked.field("client_id"), secret),
+                (None, None, Some(assertion)) => {
+                    return self.check_assertion(request, asked, assertion, provider).await;
+                }
+                _ => {
+                    return Err(Denial::Request(
+                        "The client must authenticate by exactly one method.",
+                    ));
+                }
+            };
         if id != Some(CLIENT_ID) {
             return Err(Denial::Client);
         }
@@ -99,14 +101,14 @@ impl Shared {
     }
 
     fn grant(&self, asked: &TokenRequest, provider: Provider) -> Result<Json, Denial> {
-        let field = |name: &str| asked.form.get(name).map(String::as_str);
         let every_role =
             || GRANTED_ROLES.iter().map(|role| format!("session:role:{role}")).collect();
-        let resource = field("scope")
+        let resource = asked
+            .field("scope")
             .and_then(|scope| scope.strip_suffix("/.default"))
-            .or(field("resource"))
-            .or(field("audience"));
-        let scopes: Vec<String> = match (field("scope"), resource, provider) {
+            .or(asked.field("resource"))
+            .or(asked.field("audience"));
+        let scopes: Vec<String> = match (asked.field("scope"), resource, provider) {
             (_, Some(resource), _) if resource != AUDIENCE => return Err(Denial::Resource),
             (Some(""), ..) | (_, None, Provider::Entra) => return Err(Denial::Scope),
             (_, None, Provider::Auth0) => return Err(Denial::Resource),

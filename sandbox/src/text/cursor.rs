@@ -80,7 +80,7 @@ impl Cursor {
         let TokenWithSpan { token, span } = self.parser.peek_token_ref();
         let (line, position) = (span.start.line, span.start.column.saturating_sub(1));
         let what = format!("syntax error line {line} at position {position} unexpected '{token}'.");
-        SqlError::compilation("001003", "42000", what)
+        SqlError::compilation(SqlError::SYNTAX, "42000", what)
     }
 
     pub fn identifier(&mut self) -> Result<String> {

@@ -62,13 +62,7 @@ fn bound_type(name: &str) -> Result<Type> {
         "TIMESTAMP_NTZ" => Type::Ntz,
         "TIMESTAMP_LTZ" => Type::Ltz,
         "TIMESTAMP_TZ" => Type::Tz,
-        _ => {
-            return Err(SqlError::compilation(
-                "002040",
-                "42601",
-                format!("Unsupported data type '{name}'."),
-            ));
-        }
+        _ => return Err(SqlError::unknown_type(name)),
     })
 }
 

@@ -3,6 +3,7 @@
 use serde_json::Value as Json;
 
 use super::{Decimal, Value};
+use crate::error::{Result, SqlError};
 
 /// Stands for a SQL NULL inside an array, which JSON cannot tell from its own null.
 const UNDEFINED: &str = "\0undefined";
@@ -40,8 +41,7 @@ fn reveal_undefined(text: &str) -> String {
     text.replace(r#""\u0000undefined""#, "undefined")
 }
 
-pub fn parse(text: &str) -> crate::error::Result<Json> {
-    serde_json::from_str(text).map_err(|error| {
-        crate::error::SqlError::new("100069", "22P02", format!("Error parsing JSON: {error}"))
-    })
+pub fn parse(text: &str) -> Result<Json> {
+    serde_json::from_str(text)
+        .map_err(|error| SqlError::new("100069", "22P02", format!("Error parsing JSON: {error}")))
 }

@@ -46,9 +46,7 @@ impl Type {
 
     pub fn of(declared: &DataType) -> Result<Self> {
         let spelled = declared.to_string().to_uppercase();
-        Self::named(&spelled).ok_or_else(|| {
-            SqlError::compilation("002040", "42601", format!("Unsupported data type '{spelled}'."))
-        })
+        Self::named(&spelled).ok_or_else(|| SqlError::unknown_type(&spelled))
     }
 
     pub fn named(spelled: &str) -> Option<Self> {

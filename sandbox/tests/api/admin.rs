@@ -95,6 +95,7 @@ async fn unknown_properties_values_and_references_are_errors() {
     let client = Client::start().await;
     let cases = [
         ("CREATE USER u COLOUR = 'red'", "001420"),
+        ("ALTER USER svc UNSET COLOUR", "001420"),
         ("CREATE USER u TYPE = ROBOT", "001008"),
         ("CREATE USER u LOGIN_NAME = 'svc'", "002002"),
         ("ALTER USER svc SET RSA_PUBLIC_KEY = 'AAAA'", "001008"),
