@@ -6,9 +6,12 @@ use k8s_openapi::api::core::v1::ConfigMap;
 use kube::ResourceExt;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
 use super::*;
+
+/// In place of a status: it is 200, and comes after as long as a quick restart of an API server takes.
+const LATE: u16 = 0;
 
 /// The first `count` changes, from a server that expects requests with these queries in turn.
 async fn changes(script: Vec<(&'static str, u16, String)>, count: usize) -> Vec<String> {
@@ -16,6 +19,10 @@ async fn changes(script: Vec<(&'static str, u16, String)>, count: usize) -> Vec<
     let server = Router::new().fallback(async move |uri: Uri| {
         let (query, status, body) = script.lock().next().unwrap();
         assert!(uri.query().unwrap().contains(query), "{uri} lacks {query}");
+        if status == LATE {
+            sleep(Duration::from_secs(3)).await;
+            return (StatusCode::OK, body);
+        }
         (StatusCode::from_u16(status).unwrap(), body)
     });
     let watches = Watches {
@@ -114,8 +121,11 @@ async fn a_watch_that_was_cut_resumes_from_the_last_version() {
 }
 
 #[tokio::test]
-async fn it_lists_again_if_the_cluster_went_back_or_did_not_answer() {
-    for answer in [cluster_at("6"), ("fieldSelector", 500, failure(500).to_string())] {
+async fn it_lists_again_if_the_cluster_went_back_or_did_not_answer_at_once() {
+    let caught_up_late = ("fieldSelector", LATE, cluster_at("9").2);
+    for answer in
+        [cluster_at("6"), caught_up_late, ("fieldSelector", 500, failure(500).to_string())]
+    {
         let script = vec![
             ("sendInitialEvents", 200, streamed(&[])),
             ("resourceVersion=1", 200, event("ADDED", &object("one"))),

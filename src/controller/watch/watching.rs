@@ -26,8 +26,11 @@ const FULL_LENGTH: Duration = Duration::from_secs(REQUEST_SECONDS as u64);
 const SILENCE: Duration = Duration::from_secs(REQUEST_SECONDS as u64 + 5);
 /// A request that ends sooner than this, with no event, has failed.
 const SHORTEST: Duration = Duration::from_secs(1);
-/// Less than it takes to restore etcd and restart the API server.
+/// A busy API server gets this long to begin the next request.
 const RESUME_WITHIN: Duration = Duration::from_secs(5);
+/// After a cut, an answer must come sooner than any API server can restart. Otherwise it may be of a
+/// restored cluster whose version has already caught up.
+const ANSWER_AFTER_CUT_WITHIN: Duration = Duration::from_secs(1);
 
 pub struct Watching<K> {
     events: BoxStream<'static, kube::Result<WatchEvent<K>>>,
@@ -85,7 +88,9 @@ impl<K: Watched> Watching<K> {
         }
         // One that ended off time was cut, or this process was paused. The server may be another.
         if !(FULL_LENGTH..SILENCE).contains(&lasted) {
-            let (from, to) = (version(Some(&self.version)), current_version::<K>(scope).await?);
+            let answer = timeout(ANSWER_AFTER_CUT_WITHIN, current_version::<K>(scope)).await;
+            let to = answer.map_err(|_| WatchError::Interrupted)??;
+            let from = version(Some(&self.version));
             if to < from {
                 return Err(WatchError::WentBack { from, to });
             }
