@@ -23,6 +23,17 @@ impl Namespace {
         self.wait_until(name, &format!("the end of run {number}"), ended).await
     }
 
+    /// Waits until the run under way has a stored handle.
+    pub async fn wait_for_handle(&self, name: &str) -> Object {
+        self.wait_until(name, "a stored handle", |it| it.run()["handle"].is_string()).await
+    }
+
+    /// Deletes an object, and waits until it has gone.
+    pub async fn remove(&self, name: &str) {
+        self.delete(name).await;
+        self.wait_gone(name).await;
+    }
+
     /// Waits until an output has this value.
     pub async fn wait_for_data(&self, name: &str, key: &str, value: &str) -> Object {
         let holds = |it: &Object| it["data"][key].is_string() && it.data(key) == value;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::{
     cluster::{Cluster, Fault},
@@ -50,9 +50,25 @@ pub async fn until<T>(
     cluster: &Cluster,
     name: &str,
     limit: Limit,
+    verdict: impl FnMut(&RemoteStatement, &RemoteStatementStatus, &State) -> Option<T>,
+) -> Result<T> {
+    let spinner = spinner().with_message("Waiting for the API server");
+    let looking = look(cluster, name, limit, &spinner, verdict);
+    let Some(longest) = limit.timeout else { return looking.await };
+    match timeout(longest, looking).await {
+        Ok(done) => done,
+        Err(_) => bail!("timed out after {}. {}", api::format_duration(longest), spinner.message()),
+    }
+}
+
+/// With no timeout, it gives up on a statement that nothing is being done about.
+async fn look<T>(
+    cluster: &Cluster,
+    name: &str,
+    limit: Limit,
+    spinner: &ProgressBar,
     mut verdict: impl FnMut(&RemoteStatement, &RemoteStatementStatus, &State) -> Option<T>,
 ) -> Result<T> {
-    let spinner = spinner();
     let start = Instant::now();
     let (mut reason, mut since, mut answered) = (None, start, start);
     loop {
@@ -80,9 +96,6 @@ pub async fn until<T>(
         let doing = news.as_ref().map_or_else(|| "Waiting for the operator".to_owned(), describe);
         spinner.set_message(terminal::one_line(&doing));
         match (limit.timeout, news.map(|state| state.reason)) {
-            (Some(timeout), _) if start.elapsed() >= timeout => {
-                bail!("timed out after {}. {doing}", api::format_duration(timeout))
-            }
             (Some(_), _)
             | (_, Some(Reason::Running | Reason::Recovering | Reason::Queued | Reason::Retrying)) =>
                 {}

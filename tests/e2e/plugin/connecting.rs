@@ -18,7 +18,7 @@ use base64::{
     Engine,
     prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD},
 };
-use harness::{Fixture, Manifest, Ran, Value, json};
+use harness::{Fixture, Manifest, Ran, Relay, Value, json};
 use jiff::{SignedDuration, Timestamp};
 use parking_lot::Mutex;
 use sandbox::{Call, Effect, Fault};
@@ -307,4 +307,20 @@ async fn an_oidc_provider_may_have_a_private_ca() {
     for args in [KUBECTL, PLUGIN] {
         assert_connects(&t, &signing_in_with(&t, user.clone()), args).await;
     }
+}
+
+#[tokio::test]
+async fn a_timeout_counts_while_the_api_server_is_away() {
+    let t = Fixture::ready().await;
+    let spec = json!({"sql": "SELECT SYSTEM$WAIT(600)", "schedule": "0 0 29 2 *"});
+    t.settle("slow", spec, "Scheduled").await;
+    let relay = Relay::signed_in_as(&t.cluster, t.kubeconfig()).await;
+    let kubeconfig = relay.kubeconfig();
+
+    let waiting = run(&t, &kubeconfig, &["remotesql", "run", "slow", "--timeout=5s"]);
+    let outage = async {
+        t.wait_for_handle("slow").await;
+        relay.cut();
+    };
+    tokio::join!(waiting, outage).0.assert_fails_with("timed out after 5s");
 }
