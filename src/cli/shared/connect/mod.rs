@@ -69,8 +69,8 @@ struct SignIn {
 }
 
 impl SignIn {
-    /// Takes the exec plugin or the OIDC provider out of kube's hands. It would run the first three
-    /// times, and would not store the second's new refresh token, without which kubectl is signed out.
+    /// Takes the exec plugin or the OIDC provider out of kube's hands. kube would run the plugin
+    /// three times, and would not store the provider's new refresh token, which signs kubectl out.
     async fn take_from(user: &mut AuthInfo, kubeconfigs: Vec<PathBuf>) -> Result<Option<Self>> {
         if let Some(provider) = user.auth_provider.take_if(|provider| provider.name == "oidc") {
             let mut provider = oidc::Provider { settings: provider.config, kubeconfigs };
@@ -118,7 +118,7 @@ impl SignIn {
     }
 }
 
-/// kubectl runs no exec plugin for a user who has one.
+/// kubectl runs no exec plugin for a user who has a stored credential.
 fn has_stored_credential(user: &AuthInfo) -> bool {
     let texts =
         [&user.token_file, &user.username, &user.client_certificate, &user.client_certificate_data];

@@ -4,6 +4,7 @@ use std::{
     collections::HashMap,
     fs::{self, File},
     io::Write,
+    os::unix::fs::OpenOptionsExt,
     path::{Path, PathBuf},
     process,
     time::Duration,
@@ -43,7 +44,7 @@ struct Tokens {
 }
 
 impl Provider {
-    /// The stored one, or else a new one.
+    /// The stored ID token, or else a new one.
     pub(super) async fn token(&mut self) -> Result<Token> {
         let stored = self.setting(ID_TOKEN).ok().map(with_expiry);
         if let Some(token) = stored.filter(|token| !token.has_expired()) {
@@ -106,7 +107,7 @@ impl Provider {
     }
 }
 
-/// One that cannot be read is left for the API server to judge.
+/// A token that cannot be read is left for the API server to judge.
 fn with_expiry(id_token: &str) -> Token {
     let claims = jsonwebtoken::dangerous::insecure_decode_claims::<Value>(id_token).ok();
     let second = claims.and_then(|claims| claims["exp"].as_i64());
@@ -134,8 +135,16 @@ fn store(file: &Path, old: &Value, new: &Value) -> Result<()> {
     // Written beside it and then renamed, since half a kubeconfig would lose every cluster in it.
     let file = file.canonicalize()?;
     let draft = file.with_added_extension(format!("remotesql-{}", process::id()));
-    let mut out = File::create_new(&draft)?;
-    out.set_permissions(file.metadata()?.permissions())?;
-    out.write_all(serde_saphyr::to_string(&kubeconfig)?.as_bytes())?;
-    Ok(fs::rename(draft, file)?)
+    let (text, permissions) =
+        (serde_saphyr::to_string(&kubeconfig)?, file.metadata()?.permissions());
+    // The draft holds tokens, so nobody else may open it, and it must not stay behind.
+    let mut out = File::options().write(true).create_new(true).mode(0o600).open(&draft)?;
+    let replaced = out
+        .write_all(text.as_bytes())
+        .and_then(|()| out.set_permissions(permissions))
+        .and_then(|()| fs::rename(&draft, file));
+    if replaced.is_err() {
+        fs::remove_file(&draft).ok();
+    }
+    Ok(replaced?)
 }
