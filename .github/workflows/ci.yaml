@@ -16,7 +16,7 @@ jobs:
     steps:
       - uses: actions/checkout@v5
         with:
-          # The tests of upgrading build the last release.
+          # `cargo xtask package` has cargo clone this checkout, so it should not be shallow.
           fetch-depth: 0
           persist-credentials: false
       - run: rustup default 1.95

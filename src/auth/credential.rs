@@ -60,12 +60,7 @@ impl Credential {
         self.cache.claims().complete(self.method.status())
     }
 
-    /// Why the credential as a whole fails, until Snowflake accepts it again.
-    pub fn trouble(&self) -> Option<Trouble> {
-        self.trouble.borrow().clone()
-    }
-
-    /// Follows [`Self::trouble`].
+    /// Follows why the credential as a whole fails, until Snowflake accepts it again.
     pub fn watch(&self) -> watch::Receiver<Option<Trouble>> {
         self.trouble.subscribe()
     }

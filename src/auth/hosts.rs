@@ -7,7 +7,7 @@ use url::Url;
 use crate::api::{Reason, State};
 
 /// Snowflake, Entra ID, Okta and Auth0.
-pub const DEFAULT_HOSTS: [&str; 8] = [
+const DEFAULT_HOSTS: [&str; 8] = [
     "*.snowflakecomputing.com",
     "*.snowflakecomputing.cn",
     "login.microsoftonline.com",
@@ -39,7 +39,7 @@ struct Pattern {
 }
 
 impl AllowedHosts {
-    /// Reads the values of `--allow-host`. None means [`DEFAULT_HOSTS`].
+    /// Reads the values of `--allow-host`. An empty list means `DEFAULT_HOSTS`.
     pub fn parse(patterns: &[String]) -> Result<Self, HostError> {
         let given = patterns.iter().flat_map(|list| list.split(','));
         let defaults = DEFAULT_HOSTS.into_iter().filter(|_| patterns.is_empty());

@@ -23,11 +23,7 @@ pub use self::{
     credential::Credential,
     gate::Trouble,
     key::{KeyError, PrivateKey, read_roots},
-    method::{
-        client_credentials::{FEDERATION_AUDIENCE, token_form},
-        method_name,
-        self_signed::SelfSignedClaims,
-    },
+    method::{client_credentials::token_form, method_name, self_signed::SelfSignedClaims},
     refusal::{BLOCKED_ROLES, UNBLOCK_ROLES},
     setup::{Secrets, ServiceAccounts, Setup, secret_refs, service_account, token_url},
 };

@@ -11,7 +11,7 @@ use secrecy::ExposeSecret;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{
-    Credential,
+    Credential, Trouble,
     claims::Claims,
     method::Method,
     token::{NoToken, Token},
@@ -76,6 +76,10 @@ async fn next_token(credential: &Credential) -> String {
     credential.bearer(None).await.unwrap().token.expose_secret().to_owned()
 }
 
+fn trouble(credential: &Credential) -> Option<Trouble> {
+    credential.watch().borrow().clone()
+}
+
 fn outage(message: &str) -> NoToken {
     NoToken {
         code: Some("server_error".into()),
@@ -105,7 +109,7 @@ async fn fifty_requests_with_a_wrong_credential_cost_one_refusal() {
     };
     let held_back: Vec<State> =
         join_all((0..50).map(request)).await.into_iter().filter_map(Result::err).collect();
-    assert_eq!(held_back, vec![credential.trouble().unwrap().state; 49]);
+    assert_eq!(held_back, vec![trouble(&credential).unwrap().state; 49]);
     assert!(changes.has_changed().unwrap());
 }
 
@@ -118,7 +122,7 @@ async fn fifty_requests_refused_together_count_as_one_and_get_one_new_token() {
     }
     // A success from before the refusals says nothing about now.
     credential.accepted(&bearers[0]);
-    assert_eq!(credential.trouble(), None);
+    assert_eq!(trouble(&credential), None);
 
     let trial = credential.bearer(None).await.unwrap();
     assert_eq!(trial.token.expose_secret(), "2");
@@ -138,9 +142,9 @@ async fn a_trial_that_ends_without_a_verdict_lets_the_next_request_try() {
 async fn a_policy_is_tried_again_with_the_same_token() {
     let (credential, provider) = untried();
     refuse(&credential, &credential.bearer(None).await.unwrap(), None, "390432");
-    sleep_until(credential.trouble().unwrap().retry_at).await;
+    sleep_until(trouble(&credential).unwrap().retry_at).await;
     credential.accepted(&credential.bearer(None).await.unwrap());
-    assert_eq!((credential.trouble(), provider.lock().requests), (None, 1));
+    assert_eq!((trouble(&credential), provider.lock().requests), (None, 1));
 }
 
 #[tokio::test]
@@ -150,7 +154,7 @@ async fn a_refused_role_blocks_nothing_and_fetches_nothing() {
         refuse(&credential, &credential.bearer(Some("A")).await.unwrap(), Some("A"), code);
     }
     assert!(credential.retry_at(Some("A")).is_some());
-    assert_eq!((credential.retry_at(Some("B")), credential.trouble()), (None, None));
+    assert_eq!((credential.retry_at(Some("B")), trouble(&credential)), (None, None));
     assert_eq!(provider.lock().requests, 1);
 }
 
@@ -167,7 +171,7 @@ async fn a_token_is_renewed_before_it_expires_and_still_used_while_that_fails() 
     for _ in 0..10 {
         assert_eq!(next_token(&credential).await, renewed);
     }
-    assert_eq!((credential.trouble(), provider.lock().requests), (None, before + 1));
+    assert_eq!((trouble(&credential), provider.lock().requests), (None, before + 1));
 }
 
 #[tokio::test]

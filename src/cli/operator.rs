@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 use tower::timeout::TimeoutLayer;
 use tracing_subscriber::EnvFilter;
 
-use super::shared::{args::is_label, cluster::Flags};
+use super::shared::{args::is_namespace, cluster::Flags};
 use crate::{api, controller};
 
 /// Until the reply's head is in, so a watch is not cut. It bounds kube's own retries too, which
@@ -63,7 +63,7 @@ enum LogFormat {
 }
 
 fn namespace(name: &str) -> Result<String, &'static str> {
-    if name.len() <= 63 && is_label(name) {
+    if is_namespace(name) {
         Ok(name.to_owned())
     } else {
         Err(

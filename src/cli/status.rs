@@ -50,7 +50,7 @@ fn all(statements: &[RemoteStatement], with_namespace: bool) -> String {
     let mut table = Table::new(&["NAMESPACE", "NAME", "PHASE", "REASON", "DETAIL"][skip..]);
     for line in tree::draw(&by_key.keys().map(|key| (key.clone(), needs(key))).collect()) {
         let statement = by_key[&line.key];
-        let mut detail = remarks(statement);
+        let mut detail = Vec::from_iter(remark(statement));
         if !line.also_after.is_empty() {
             let names: Vec<_> = line.also_after.iter().map(|key| key.name.as_str()).collect();
             detail.push(format!("Depends on {}.", names.join(", ")));
@@ -81,10 +81,10 @@ fn summary(statement: &RemoteStatement) -> (Cell, Cell, String) {
     (Cell::new(phase), reason, state.message)
 }
 
-fn remarks(statement: &RemoteStatement) -> Vec<String> {
+fn remark(statement: &RemoteStatement) -> Option<String> {
     let next = statement.status.as_ref().and_then(|status| status.next_run_at);
     let suspended = statement.spec.suspend.then(|| "Suspended.".to_owned());
-    suspended.or_else(|| next.map(|at| format!("Next run at {at:.0}."))).into_iter().collect()
+    suspended.or_else(|| next.map(|at| format!("Next run at {at:.0}.")))
 }
 
 fn one(statement: &RemoteStatement) -> String {
@@ -101,7 +101,7 @@ fn one(statement: &RemoteStatement) -> String {
     fact("Phase:", phase);
     fact("Reason:", reason);
     fact("Message:", Cell::new(message.replace('\n', " ")));
-    for remark in remarks(statement) {
+    if let Some(remark) = remark(statement) {
         fact("Note:", Cell::new(remark));
     }
 

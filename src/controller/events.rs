@@ -103,9 +103,9 @@ impl QueuedEvent {
     }
 
     fn repeats(&self, other: &Self) -> bool {
-        fn key(notice: &QueuedEvent) -> impl PartialEq {
-            let ObjectReference { uid, namespace, name, .. } = &notice.object;
-            (uid, namespace, name, notice.kind, &notice.reason, &notice.note)
+        fn key(event: &QueuedEvent) -> impl PartialEq {
+            let ObjectReference { uid, namespace, name, .. } = &event.object;
+            (uid, namespace, name, event.kind, &event.reason, &event.note)
         }
         key(self) == key(other)
     }
@@ -126,10 +126,10 @@ struct Queue {
 
 impl Queue {
     /// Returns the one that had to make room.
-    fn push(&mut self, notice: QueuedEvent) -> Option<QueuedEvent> {
-        match notice.kind {
-            EventType::Warning => self.warnings.push_back(notice),
-            EventType::Normal => self.normal.push_back(notice),
+    fn push(&mut self, event: QueuedEvent) -> Option<QueuedEvent> {
+        match event.kind {
+            EventType::Warning => self.warnings.push_back(event),
+            EventType::Normal => self.normal.push_back(event),
         }
         if self.warnings.len() + self.normal.len() <= QUEUE_LIMIT {
             return None;
@@ -156,7 +156,7 @@ impl RateLimit {
 }
 
 struct SentEvent {
-    notice: QueuedEvent,
+    event: QueuedEvent,
     name: String,
     count: i32,
 }
@@ -173,7 +173,7 @@ impl Writer {
         let mut limit = RateLimit { full_at: Instant::now() };
         loop {
             let closing = shared.closing.is_cancelled();
-            let Some(notice) = shared.queue.lock().pop() else {
+            let Some(event) = shared.queue.lock().pop() else {
                 if closing {
                     return;
                 }
@@ -181,7 +181,7 @@ impl Writer {
                 continue;
             };
             let next = limit.take(Instant::now());
-            if let Err(error) = async { timeout(CALL_DEADLINE, self.write(notice)).await? }.await {
+            if let Err(error) = async { timeout(CALL_DEADLINE, self.write(event)).await? }.await {
                 tracing::debug!(%error, "an Event was not written");
                 shared.metrics.event_dropped();
             }
@@ -189,14 +189,14 @@ impl Writer {
         }
     }
 
-    async fn write(&mut self, notice: QueuedEvent) -> anyhow::Result<()> {
-        let namespace = notice.object.namespace.as_deref().unwrap_or("default");
+    async fn write(&mut self, event: QueuedEvent) -> anyhow::Result<()> {
+        let namespace = event.object.namespace.as_deref().unwrap_or("default");
         let api = Api::<Event>::namespaced(self.client.clone(), namespace);
 
-        let earlier = self.recent.iter().position(|written| written.notice.repeats(&notice));
+        let earlier = self.recent.iter().position(|written| written.event.repeats(&event));
         if let Some(mut written) = earlier.and_then(|index| self.recent.remove(index)) {
             written.count += 1;
-            let series = json!({"count": written.count, "lastObservedTime": MicroTime(notice.at)});
+            let series = json!({"count": written.count, "lastObservedTime": MicroTime(event.at)});
             let patch = Patch::Merge(json!({"series": series}));
             // The earlier Event may have expired; a new one then takes its place.
             if api.patch(&written.name, &PatchParams::default(), &patch).await.is_ok() {
@@ -205,27 +205,27 @@ impl Writer {
             }
         }
 
-        let name = notice.event_name();
-        api.create(&PostParams::default(), &self.event(&name, &notice)).await?;
-        self.recent.push_front(SentEvent { notice, name, count: 1 });
+        let name = event.event_name();
+        api.create(&PostParams::default(), &self.to_object(&name, &event)).await?;
+        self.recent.push_front(SentEvent { event, name, count: 1 });
         self.recent.truncate(REMEMBERED);
         Ok(())
     }
 
-    fn event(&self, name: &str, notice: &QueuedEvent) -> Event {
+    fn to_object(&self, name: &str, event: &QueuedEvent) -> Event {
         let Reporter { controller, instance } = &self.reporter;
-        let kind = match notice.kind {
+        let kind = match event.kind {
             EventType::Normal => "Normal",
             EventType::Warning => "Warning",
         };
         Event {
             metadata: ObjectMeta { name: Some(name.to_owned()), ..ObjectMeta::default() },
-            regarding: Some(notice.object.clone()),
+            regarding: Some(event.object.clone()),
             type_: Some(kind.to_owned()),
             action: Some("Reconcile".to_owned()),
-            reason: Some(notice.reason.clone()),
-            note: Some(notice.note.clone()),
-            event_time: Some(MicroTime(notice.at)),
+            reason: Some(event.reason.clone()),
+            note: Some(event.note.clone()),
+            event_time: Some(MicroTime(event.at)),
             reporting_controller: Some(controller.clone()),
             reporting_instance: Some(instance.as_ref().unwrap_or(controller).clone()),
             ..Event::default()
@@ -237,21 +237,21 @@ impl Writer {
 mod tests {
     use super::*;
 
-    fn notice(kind: EventType, note: &str) -> QueuedEvent {
+    fn event(kind: EventType, note: &str) -> QueuedEvent {
         QueuedEvent::new(ObjectReference::default(), kind, "Reason", note.to_owned())
     }
 
     #[test]
     fn a_full_queue_drops_normal_events_before_warnings() {
         let mut queue = Queue::default();
-        assert!(queue.push(notice(EventType::Normal, "normal")).is_none());
+        assert!(queue.push(event(EventType::Normal, "normal")).is_none());
         for number in 1..QUEUE_LIMIT {
-            assert!(queue.push(notice(EventType::Warning, &number.to_string())).is_none());
+            assert!(queue.push(event(EventType::Warning, &number.to_string())).is_none());
         }
 
-        assert_eq!(queue.push(notice(EventType::Warning, "new")).unwrap().note, "normal");
-        assert_eq!(queue.push(notice(EventType::Normal, "late")).unwrap().note, "late");
-        assert_eq!(queue.push(notice(EventType::Warning, "newer")).unwrap().note, "1");
+        assert_eq!(queue.push(event(EventType::Warning, "new")).unwrap().note, "normal");
+        assert_eq!(queue.push(event(EventType::Normal, "late")).unwrap().note, "late");
+        assert_eq!(queue.push(event(EventType::Warning, "newer")).unwrap().note, "1");
     }
 
     #[test]
@@ -270,22 +270,22 @@ mod tests {
 
     #[test]
     fn a_long_note_is_cut_between_characters() {
-        let note = notice(EventType::Normal, &"é".repeat(NOTE_BYTES)).note;
+        let note = event(EventType::Normal, &"é".repeat(NOTE_BYTES)).note;
         assert_eq!(note, format!("{}...", "é".repeat(510)));
     }
 
     #[test]
     fn a_new_note_is_no_repeat() {
-        let first = notice(EventType::Warning, "one");
-        assert!(notice(EventType::Warning, "one").repeats(&first));
-        assert!(!notice(EventType::Warning, "two").repeats(&first));
+        let first = event(EventType::Warning, "one");
+        assert!(event(EventType::Warning, "one").repeats(&first));
+        assert!(!event(EventType::Warning, "two").repeats(&first));
     }
 
     #[test]
     fn the_longest_object_name_still_makes_a_valid_event_name() {
-        let mut notice = notice(EventType::Normal, "");
-        notice.object.name = Some(format!("{}-{}", "a".repeat(NAME_BYTES - 1), "b".repeat(23)));
-        let name = notice.event_name();
+        let mut event = event(EventType::Normal, "");
+        event.object.name = Some(format!("{}-{}", "a".repeat(NAME_BYTES - 1), "b".repeat(23)));
+        let name = event.event_name();
         assert!(name.len() <= 253 && !name.contains("-."), "{name}");
     }
 }

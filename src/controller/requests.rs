@@ -45,6 +45,7 @@ where
     with_deadline(api.patch(&key.name, &params, &patch)).await
 }
 
-pub fn has_finalizer(object: &impl Resource) -> bool {
-    object.finalizers().iter().any(|it| it == keys::FINALIZER)
+/// Whether a write failed because the object has changed or gone since it was read.
+pub fn is_outdated(error: &kube::Error) -> bool {
+    matches!(error, kube::Error::Api(status) if status.is_conflict() || status.is_not_found())
 }

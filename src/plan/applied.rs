@@ -65,6 +65,11 @@ pub fn failed_run<'a>(status: &'a RemoteStatementStatus, digest: &str) -> Option
     (has_failed && !is_satisfied(status, digest)).then_some(run)
 }
 
+/// The same for whichever content ran last.
+pub fn has_last_run_failed(status: &RemoteStatementStatus) -> bool {
+    status.run.as_ref().is_some_and(|run| failed_run(status, &run.digest).is_some())
+}
+
 /// Whether `unless` holds for this content.
 pub fn is_satisfied(status: &RemoteStatementStatus, digest: &str) -> bool {
     status.unless == Some(UnlessState::Holds)

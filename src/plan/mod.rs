@@ -9,6 +9,7 @@
 //! | When does a statement run? | `statement/trigger/mod.rs` |
 //! | What happens after a lost reply? | `statement/run/mod.rs` |
 //! | Who waits for whom? | `order/mod.rs` |
+//! | What makes a dependency met? | `order/met.rs` |
 //! | When is `onDelete` skipped? | `statement/delete.rs` |
 //! | What counts as applied? | `statement/record.rs` |
 //! | What counts as a change? | `spec/content.rs` |
@@ -19,6 +20,7 @@ pub mod account;
 mod action;
 mod applied;
 mod guard;
+mod object;
 mod order;
 pub mod result;
 pub mod spec;
@@ -32,6 +34,7 @@ mod world;
 pub use account::AccountView;
 pub use action::{Action, Call, LeftUndone, PollResult, Reply, Skipped, Step};
 pub use guard::Guard;
+pub use object::has_finalizer;
 pub use order::{Order, Outlook, Place, Revision, lacks_output, result_stamp};
 pub use result::{CollectedResult, Destination, ResultCollector, ResultRequest, is_true};
 pub use spec::{Content, Input, Inputs, Source, dependencies, sources};

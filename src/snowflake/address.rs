@@ -81,7 +81,7 @@ fn host(account: &str) -> Option<String> {
 
 fn host_labels(labels: &[&str]) -> String {
     match *labels {
-        // The first region has no label in host names.
+        // Snowflake's oldest region has no label in host names.
         [locator, "us-west-2"] | [locator, "us-west-2", "aws"] => locator.to_owned(),
         // A region always has a hyphen, and an account's name never.
         [_, name] if !name.contains('-') && !matches!(name, "privatelink" | "global") => {

@@ -22,7 +22,7 @@ pub fn advice(error: &RunError, sql: &str, context: &Context) -> Option<String> 
             ),
             None => {
                 "Set the statement's spec.warehouse, or the account's spec.defaults.warehouse; \
-                     for the ledger and the look-up, the account's spec.operatorWarehouse will do."
+                 for the ledger and the look-up, the account's spec.operatorWarehouse will do."
                     .to_owned()
             }
         });

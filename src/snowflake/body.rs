@@ -12,8 +12,8 @@ use super::{
     splitter::{RawRow, Splitter},
 };
 
-/// A reply with fewer bytes of rows is read whole, which keeps its connection usable. Those with
-/// something of note after the rows, counts of changes or a script's handles, have one short row.
+/// A reply with fewer bytes of rows is read whole, which keeps its connection usable. Counts of
+/// changes and a script's handles come after the rows, but such replies have only one short row.
 const READ_AHEAD_BYTES: usize = 128 << 10;
 /// How much is worked through before other tasks get their turn.
 const SLICE_BYTES: usize = 32 << 10;

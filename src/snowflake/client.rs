@@ -95,7 +95,7 @@ impl Client {
         self.post(request, not_after, &[("retry", "true")]).await
     }
 
-    /// The same without `retry`, which makes Snowflake search its history for the request's id.
+    /// The same without `retry=true`, the flag that has Snowflake search its history for the id.
     pub(super) async fn submit_new(&self, request: &Request, not_after: Instant) -> Submitted {
         self.post(request, not_after, &[]).await
     }

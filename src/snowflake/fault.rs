@@ -6,6 +6,10 @@ use rustls::CertificateError;
 
 use crate::api::{Outcome, Reason, RunError, State};
 
+/// An object does not exist, or the role may not see it.
+pub const NO_SUCH_OBJECT: &str = "002003";
+/// The role is not granted, does not exist, or is not in the token.
+pub const ROLE_REFUSALS: [&str; 3] = ["390186", "390189", "390317"];
 pub(super) const CANCELLED: &str = "000604";
 pub(super) const TIMED_OUT: &str = "000630";
 pub(super) const CANCELLED_WORDS: &str = "SQL execution canceled";

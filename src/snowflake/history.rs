@@ -1,4 +1,5 @@
-//! Finds a run in the account's query history, by its tag.
+//! Finds a run in the account's query history, by its tag. The search reaches back to the run's
+//! claim: the moment when it was recorded, before anything was sent.
 //!
 //! `Absent` permits a resend, so it needs proof. The history function keeps only its newest
 //! `RESULT_LIMIT` rows, before any `WHERE`, so finding nothing proves nothing. After each search
@@ -262,7 +263,8 @@ fn instant(text: &str) -> Option<Timestamp> {
     text.parse().ok().or_else(raw)
 }
 
-/// `rows` are one run's, the earliest first. Each request has a session of its own.
+/// `rows` are one run's, in the columns and order of [`Page::search`]. Each request has a session
+/// of its own.
 fn judge(rows: &[Row]) -> Verdict {
     let first = &rows[0];
     if rows.iter().any(|row| cell(row, 2) != cell(first, 2)) {

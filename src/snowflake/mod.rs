@@ -31,7 +31,7 @@ pub use address::{Address, AddressError};
 pub use advice::advice;
 pub use binding::{Binding, BindingError};
 pub use client::{Client, Polled, Submitted};
-pub use fault::{Failure, Fault, FaultKind};
+pub use fault::{Failure, Fault, FaultKind, NO_SUCH_OBJECT, ROLE_REFUSALS};
 pub use http::{RootsError, http_client};
 pub use inherited::InheritedSettings;
 pub use query::{Rows, poll_delay};

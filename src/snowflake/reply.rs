@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer};
 use super::{
     Failure, Fault, FaultKind,
     body::Body,
-    fault::{THROTTLING, TIMED_OUT},
+    fault::{ROLE_REFUSALS, THROTTLING, TIMED_OUT},
     value::ColumnType,
 };
 use crate::api::{RunError, Stats, shorten};
@@ -153,7 +153,7 @@ impl Reply {
     }
 
     pub fn refuses_role(&self) -> bool {
-        matches!(self.code(), Some("390186" | "390189" | "390317")) && self.handle().is_none()
+        self.code().is_some_and(|code| ROLE_REFUSALS.contains(&code)) && self.handle().is_none()
     }
 
     /// Whether the request got past the check of its token.

@@ -5,6 +5,9 @@
 
 use super::lexer::{Token, code};
 
+/// The verbs that change rows.
+pub(super) const DML: &[&str] = &["INSERT", "UPDATE", "DELETE", "MERGE", "TRUNCATE"];
+
 /// How the names of the `SYSTEM$` functions that change nothing begin. Snowflake adds functions
 /// often, so any other counts as one that acts.
 const READING_FUNCTIONS: &str = "ALLOWLIST APPLICATION_GET_ APP_COMPATIBILITY_CHECK \
@@ -49,7 +52,6 @@ pub fn removes_nothing(sql: &str) -> bool {
 
 /// Whether it is one statement of a kind that takes effect whole or not at all.
 pub fn is_atomic(sql: &str) -> bool {
-    const DML: &[&str] = &["INSERT", "UPDATE", "DELETE", "MERGE", "TRUNCATE"];
     const DDL: &[&str] = &["CREATE", "ALTER", "DROP", "UNDROP", "COMMENT"];
     let mut statements = statements(sql);
     let (Some(statement), None) = (statements.next(), statements.next()) else { return false };

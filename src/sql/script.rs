@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
-use super::lexer::{Token, code};
+use super::{
+    kinds::DML,
+    lexer::{Token, code},
+};
 
 /// One statement of a script.
 #[derive(Clone, Debug)]
@@ -28,7 +31,7 @@ impl Statement<'_> {
 
     /// Whether it changes rows, and so is undone by a rollback.
     pub fn is_dml(&self) -> bool {
-        self.is_any(&["INSERT", "UPDATE", "DELETE", "MERGE", "TRUNCATE"])
+        self.is_any(DML)
     }
 
     pub fn begins_transaction(&self) -> bool {

@@ -5,6 +5,7 @@ use std::{collections::BTreeMap, ops::Range};
 use super::{
     Literal,
     lexer::{Kind, is_word_character, tokens},
+    script::line_at,
 };
 use crate::api::MAX_SQL_BYTES;
 
@@ -72,7 +73,7 @@ pub fn render(sql: &str, values: &BTreeMap<&str, Literal>) -> Result<String, Var
 pub fn fill(text: &str, values: &BTreeMap<&str, Literal>) -> Result<String, VariableError> {
     let (mut filled, mut rest) = (String::new(), text);
     while let Some(start) = rest.find("<%") {
-        let line = text[..text.len() - rest.len() + start].split('\n').count();
+        let line = line_at(text, text.len() - rest.len() + start);
         let Placeholder { name, span } =
             placeholder_at(rest, start).ok_or(VariableError::Malformed { line })?;
         let literal =
@@ -89,7 +90,7 @@ pub fn fill(text: &str, values: &BTreeMap<&str, Literal>) -> Result<String, Vari
 }
 
 fn find(sql: &str) -> Result<Vec<Placeholder<'_>>, VariableError> {
-    let line = |at: usize| sql[..at].split('\n').count();
+    let line = |at| line_at(sql, at);
     let mut found = Vec::new();
     for token in tokens(sql) {
         if token.kind == Kind::Quoted {

@@ -21,7 +21,7 @@ use crate::{
 
 pub const NAME: &str = "clientCredentials";
 /// The audience of a ServiceAccount token that serves as a federated credential.
-pub const FEDERATION_AUDIENCE: &str = "api://AzureADTokenExchange";
+const FEDERATION_AUDIENCE: &str = "api://AzureADTokenExchange";
 
 const ASSERTION_TYPE: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
 const OWN_FIELDS: [&str; 5] =

@@ -12,7 +12,7 @@ use base64::{Engine, prelude::BASE64_STANDARD};
 pub use self::{
     grantee::Grantee,
     options::{Claims, TokenOptions},
-    provider::Provider,
+    provider::{AZURE, DEFAULT_SCOPE, Provider},
     script::{Step, script, statement, text_list},
     trust::{Keys, Trust},
 };

@@ -7,10 +7,10 @@ use super::{Claims, Keys, Trust};
 use crate::cli::shared::terminal;
 
 pub const CUSTOM: &str = "CUSTOM";
-const AZURE: &str = "AZURE";
+pub const AZURE: &str = "AZURE";
 
 /// What Entra ID appends to a resource's id to make a scope of it.
-const DEFAULT_SCOPE: &str = "/.default";
+pub const DEFAULT_SCOPE: &str = "/.default";
 
 pub struct Provider {
     kind: &'static str,

@@ -7,8 +7,11 @@ use aws_lc_rs::digest::{SHA256, digest};
 
 use super::{Part, Pattern};
 use crate::{
-    api::{KeyRef, Value, ValueSource, Variable},
-    cli::access::{statement, text_list},
+    api::KeyRef,
+    cli::{
+        access::{statement, text_list},
+        shared::manifest::variable_from_secret,
+    },
     sql::quote_text,
 };
 
@@ -150,9 +153,7 @@ fn kept_current(
 ) -> [Part; 2] {
     let fixed = fixed.iter().map(|&(property, value)| (property, value.to_owned()));
     let all: Vec<_> = fixed.chain(changing.iter().cloned()).collect();
-    let from = ValueSource { secret_key_ref: Some(source.clone()), ..ValueSource::default() };
-    let value = Value { value_from: Some(from), ..Value::default() };
-    let variable = Variable { name: "secret".to_owned(), value, ..Variable::default() };
+    let variable = variable_from_secret("secret".to_owned(), source);
     [
         (
             create,

@@ -8,7 +8,7 @@ use crate::{
     api::{KeyRef, Output, SelfSignedJwt},
     auth::{PrivateKey, SelfSignedClaims},
     cli::{
-        access::{self, Grantee, Keys, Provider, Step, Trust},
+        access::{self, AZURE, DEFAULT_SCOPE, Grantee, Keys, Provider, Step, Trust},
         shared::{cluster::Flags, disk},
     },
     sql::Name,
@@ -91,7 +91,7 @@ fn client_credentials(pattern: &Pattern, grantee: &Grantee, name: &Name) -> Resu
     let mut scopes = credential.scopes.clone();
     if scopes.is_empty() {
         scopes.push(match (trust.kind, trust.audiences.first()) {
-            ("AZURE", Some(audience)) => format!("{audience}/.default"),
+            (AZURE, Some(audience)) => format!("{audience}{DEFAULT_SCOPE}"),
             _ => format!("session:role:{}", pattern.role.as_str()),
         });
     }

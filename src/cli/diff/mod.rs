@@ -121,9 +121,7 @@ fn mistake(document: &Document, why: &str) -> anyhow::Error {
 fn refuse_cycles(statements: &Statements, files: &Documents) -> Result<()> {
     for cycle in validate::cycles(statements.iter().map(|(key, it)| (key, &it.spec))) {
         if let Some(document) = cycle.iter().find_map(|key| files.get(Kind::Statement, key)) {
-            let names: Vec<_> = cycle.iter().map(|key| key.name.as_str()).collect();
-            let why = format!("remove one link of this cycle: {}", names.join(" -> "));
-            return Err(mistake(document, &why));
+            return Err(mistake(document, &validate::cycle_advice(&cycle)));
         }
     }
     Ok(())

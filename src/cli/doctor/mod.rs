@@ -17,6 +17,7 @@ use crate::{
     api::{KeyRef, Reason, RemoteAccount, RemoteAccountSpec, RemoteStatement, State, keys},
     auth,
     controller::crd_fields,
+    snowflake::ROLE_REFUSALS,
 };
 
 #[derive(clap::Args)]
@@ -132,7 +133,6 @@ fn operator(account: &RemoteAccount) -> Result<State> {
 }
 
 fn step_of(state: &State) -> Option<Step> {
-    const ROLE_CODES: [&str; 3] = ["390186", "390189", "390317"];
     Some(match state.reason {
         Reason::Authenticated => return None,
         Reason::SecretNotFound => Step::Secret,
@@ -141,7 +141,7 @@ fn step_of(state: &State) -> Option<Step> {
         Reason::InvalidCredential | Reason::TokenRequestFailed => Step::Token,
         Reason::Unreachable => Step::Network,
         Reason::AuthenticationFailed
-            if ROLE_CODES.iter().any(|code| state.message.contains(code)) =>
+            if ROLE_REFUSALS.iter().any(|code| state.message.contains(code)) =>
         {
             Step::Role
         }

@@ -29,7 +29,7 @@ use crate::{
 /// Plain `kubectl apply` copies an object into its annotations, which hold 256 KiB.
 const MAX_CLIENT_SIDE_BYTES: usize = 200_000;
 
-/// The variable that ties an A script to the rest of its folder.
+/// The variable that ties an always script (`A__`, `afterMigrate`) to the rest of its folder.
 const FOLDER: &str = "imported_folder";
 
 pub struct Link<'a> {
@@ -214,8 +214,8 @@ impl<'a> Chain<'a> {
         is_unchanged
     }
 
-    /// Makes the whole folder part of each A script's content. A `run` token would not do: after a
-    /// revert it is one that has been used.
+    /// Makes the whole folder part of each always script's content. A `run` token would not do:
+    /// after a revert it is one that has been used.
     fn tie_always_scripts(&mut self) {
         let mut digest = Digest::new("folder");
         for Link { statement, .. } in &self.links {

@@ -68,7 +68,7 @@ pub fn canonical(path: &Path) -> Result<PathBuf> {
 pub enum Encoding {
     #[default]
     Unicode,
-    /// Apart from the next, whose library takes this name for Windows-1252.
+    /// Not a `CodePage`, since `encoding_rs` takes this name for Windows-1252.
     Latin1,
     CodePage(&'static encoding_rs::Encoding),
 }

@@ -30,7 +30,7 @@ pub enum Kind {
     Baseline(Version),
     Versioned(Version),
     Repeatable,
-    /// An A script, or `afterMigrate`.
+    /// schemachange's `A__` scripts, and Flyway's `afterMigrate`.
     Always,
 }
 

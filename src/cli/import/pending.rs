@@ -15,7 +15,7 @@ use super::{
 pub enum Standing {
     ToRun,
     HasRun,
-    /// A B script stands for it.
+    /// A B script, Flyway's baseline migration, stands for it.
     Replaced,
     /// A B script that is not needed.
     Unused,
@@ -48,7 +48,7 @@ impl Past<'_> {
             (Kind::Baseline(version) | Kind::Versioned(version), _) => {
                 self.of_version(at, item, version, imported.as_ref(), report)
             }
-            // After the move the table goes stale, and a revert to what it shows must run.
+            // Once scripts are adopted the history goes stale, and a revert to its text must run.
             (Kind::Repeatable, Shown::Applied) if !has_adopted || self.entries[at].is_none() => {
                 Standing::HasRun
             }
@@ -78,7 +78,7 @@ impl Past<'_> {
         let has_sql = !matches!(item.text, Text::LeftOut(_));
         let added_below = imported.filter(|it| entry.is_none() && has_sql && is_above(it));
         if self.args.baseline.as_ref().is_some_and(|it| version.value() <= it.value()) {
-            // 0.1.0 left out what it could not convert, and kept no note of that.
+            // Release 0.1.0 left out what it could not convert, and kept no note of that.
             let was_left_out =
                 self.previous.is_from_first_release && matches!(item.text, Text::Refused(_));
             if added_below.is_none() || was_left_out || self.args.accept_changes {

@@ -24,7 +24,7 @@ const SETTLED: &str = "needs no run: ";
 pub struct Previous {
     pub text: String,
     pub tool: Option<Tool>,
-    /// Whether 0.1.0 wrote it, which may have made other SQL of the same scripts.
+    /// Whether release 0.1.0 wrote it, which may have made other SQL of the same scripts.
     pub is_from_first_release: bool,
     pub entries: Vec<Entry>,
 }

@@ -7,7 +7,8 @@ use parking_lot::Mutex;
 use regex::{Captures, Regex};
 
 use crate::{
-    api::{KeyRef, Value, ValueSource, Variable},
+    api::{KeyRef, Variable},
+    cli::shared::manifest::variable_from_secret,
     sql::{self, TokenKind, script::line_at},
 };
 
@@ -54,7 +55,7 @@ impl Secrets {
         name.to_lowercase().contains("secret") || self.reference(name).is_some()
     }
 
-    /// The same for a config file, from which no password is taken either.
+    /// Whether a config file's setting is secret. There a password is, too.
     pub fn covers_setting(&self, name: &str) -> bool {
         self.covers(name) || name.to_lowercase().ends_with("password")
     }
@@ -171,7 +172,7 @@ impl Secrets {
         }
         sql::placeholders(&sql)
             .map_err(|error| anyhow!("with a variable for its secret, {error}"))?;
-        Ok((sql, variables.into_iter().map(|(name, from)| variable(name, from)).collect()))
+        Ok((sql, variables.into_iter().map(|(name, at)| variable_from_secret(name, at)).collect()))
     }
 
     /// Flyway's names ignore case.
@@ -188,10 +189,4 @@ pub fn has_mark(text: &str) -> bool {
 fn variable_name(name: &str) -> String {
     let name = name.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
     if name.starts_with(|c: char| c.is_ascii_digit()) { format!("_{name}") } else { name }
-}
-
-fn variable(name: String, from: &KeyRef) -> Variable {
-    let source = ValueSource { secret_key_ref: Some(from.clone()), ..ValueSource::default() };
-    let value = Value { value_from: Some(source), ..Value::default() };
-    Variable { name, value, ..Variable::default() }
 }

@@ -17,8 +17,8 @@ const PAUSE: Duration = Duration::from_secs(10);
 /// minijinja recurses over a chain of operators. Only the pages that are touched cost memory.
 const STACK_BYTES: usize = 256 << 20;
 
-/// Runs `work`, which calls its argument with each file that it turns to, or with nothing for what
-/// may take long. A thread cannot be stopped, so the process ends if one file takes too long.
+/// Runs `work`, which calls its argument with each file that it turns to, or with `""` for a step
+/// that has no limit. A thread cannot be stopped, so the process ends if one file takes too long.
 pub fn watch<T: Send>(work: impl FnOnce(&dyn Fn(&str)) -> Result<T> + Send) -> Result<T> {
     let file = &Mutex::new("the config file".to_owned());
     let (at_work, end) = mpsc::channel::<()>();

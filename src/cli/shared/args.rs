@@ -14,8 +14,12 @@ pub fn object_name(name: &str) -> Result<String, String> {
     }
 }
 
+pub fn is_namespace(name: &str) -> bool {
+    name.len() <= 63 && is_label(name)
+}
+
 /// Whether this can stand between the dots of a name.
-pub fn is_label(text: &str) -> bool {
+fn is_label(text: &str) -> bool {
     let legal = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '-';
     !text.is_empty() && text.chars().all(legal) && text.trim_matches('-') == text
 }
@@ -43,7 +47,7 @@ fn without_kind<'a>(text: &'a str, kind: &str, short: &str) -> &'a str {
 }
 
 /// Checks a name of SQL's, and keeps it as it was written.
-pub fn sql_name(text: &str) -> Result<String, String> {
+fn sql_name(text: &str) -> Result<String, String> {
     Name::parse(text).map(|_| text.to_owned()).map_err(|error| error.to_string())
 }
 

@@ -131,8 +131,9 @@ impl Cluster {
         }
     }
 
-    pub async fn annotate(&self, name: &str, key: &str, value: &str) -> Result<RemoteStatement> {
-        self.patch(name, json!({"metadata": {"annotations": {key: value}}})).await
+    pub async fn annotate(&self, name: &str, key: &str, value: &str) -> Result<()> {
+        let patch = json!({"metadata": {"annotations": {key: value}}});
+        self.patch::<RemoteStatement>(name, patch).await.map(drop)
     }
 
     pub async fn secret_value(&self, KeyRef { name, key }: &KeyRef) -> Result<Vec<u8>> {

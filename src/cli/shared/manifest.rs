@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::terminal;
-use crate::api::{RemoteStatement, StatementRef};
+use crate::api::{KeyRef, RemoteStatement, StatementRef, Value, ValueSource, Variable};
 
 /// Flux's `postBuild` turns `$$` into `$`, and fills in `${name}`, in an object without this.
 const NO_SUBSTITUTION: (&str, &str) = ("kustomize.toolkit.fluxcd.io/substitute", "disabled");
@@ -50,6 +50,12 @@ impl Manifests {
 /// kubectl refuses a block that starts with a tab, and only quotes can escape a control character.
 fn suits_a_block(sql: &str) -> bool {
     !sql.trim_start_matches([' ', '\n']).starts_with('\t') && terminal::lines(sql) == sql
+}
+
+pub fn variable_from_secret(name: String, at: &KeyRef) -> Variable {
+    let source = ValueSource { secret_key_ref: Some(at.clone()), ..ValueSource::default() };
+    let value = Value { value_from: Some(source), ..Value::default() };
+    Variable { name, value, ..Variable::default() }
 }
 
 /// The `dependsOn` of a link in a chain.

@@ -22,7 +22,7 @@ pub fn faults(object: &Value) -> Vec<Fault> {
     if let Some(Err(rule)) = metadata["name"].as_str().map(args::object_name) {
         faults.push((at.key("name"), format!("{rule}, and at most 253 characters")));
     }
-    if metadata["namespace"].as_str().is_some_and(|it| it.len() > 63 || !args::is_label(it)) {
+    if metadata["namespace"].as_str().is_some_and(|it| !args::is_namespace(it)) {
         let rule = "a namespace has at most 63 lower-case letters and digits, joined by '-'";
         faults.push((at.key("namespace"), rule.to_owned()));
     }

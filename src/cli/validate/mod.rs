@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, bail, ensure};
 
-pub use self::references::cycles;
+pub use self::references::{cycle_advice, cycles};
 use self::{schema::Schemas, sources::Sources};
 use super::{
     documents::{Document, Documents, Field, Findings, Kind, Level, Paths},

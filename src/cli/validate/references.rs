@@ -55,9 +55,8 @@ pub fn check(
 
     for cycle in cycles(statements.iter().map(|(key, (_, spec))| (*key, spec))) {
         let (document, _) = statements[&cycle[0]];
-        let names: Vec<_> = cycle.iter().map(|key| key.name.as_str()).collect();
-        let why = format!("remove one link of this cycle: {}", names.join(" -> "));
-        findings.push(document.finding(Level::Error, &naming(document, names[1]), why));
+        let field = naming(document, &cycle[1].name);
+        findings.push(document.finding(Level::Error, &field, cycle_advice(&cycle)));
     }
 }
 
@@ -134,6 +133,11 @@ fn naming(document: &Document, name: &str) -> Field {
     }
     let spec = Field::parse("spec");
     search(&document.object["spec"], &spec, name).unwrap_or(spec)
+}
+
+pub fn cycle_advice(cycle: &[ObjectKey]) -> String {
+    let names: Vec<_> = cycle.iter().map(|key| key.name.as_str()).collect();
+    format!("remove one link of this cycle: {}", names.join(" -> "))
 }
 
 /// Cycles that share no statement, each with its first statement again at its end.

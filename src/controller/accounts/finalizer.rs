@@ -10,13 +10,14 @@ use tokio::{
     time::{Instant, sleep_until},
 };
 
-use super::{Shared, usage::Usage};
+use super::{PAUSE_AFTER_ERROR, Shared, usage::Usage};
 use crate::{
     api::RemoteAccount,
     controller::{
         raw::Raw,
-        requests::{has_finalizer, set_finalizer},
+        requests::{is_outdated, set_finalizer},
     },
+    plan::has_finalizer,
 };
 
 /// One command deletes its objects one by one, in any order. Deletions this close belong together.
@@ -25,7 +26,6 @@ pub const TOGETHER: Duration = Duration::from_secs(5);
 const LONGEST_WAIT: Duration = Duration::from_mins(10);
 /// Without `onDelete` a statement has its finalizer during a run only, and most runs end sooner.
 const SHORT_RUN: Duration = Duration::from_secs(3);
-const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(2);
 /// For a role that may not patch accounts. `preflight` warns of that.
 const PAUSE_AFTER_REFUSAL: Duration = Duration::from_mins(10);
 
@@ -102,10 +102,6 @@ pub async fn maintain(
             else => return,
         }
     }
-}
-
-fn is_outdated(error: &kube::Error) -> bool {
-    matches!(error, kube::Error::Api(status) if status.is_conflict() || status.is_not_found())
 }
 
 #[cfg(test)]

@@ -11,7 +11,7 @@ mod service_account;
 mod usage;
 mod worker;
 
-use std::{collections::HashMap, fmt, sync::Arc};
+use std::{collections::HashMap, fmt, sync::Arc, time::Duration};
 
 use futures::StreamExt;
 use kube::Client;
@@ -34,6 +34,9 @@ use crate::{
     plan::AccountView,
     snowflake::{self, history::History, ledger::Ledger},
 };
+
+/// Before a request that the API server has failed is made again.
+const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(2);
 
 /// An account at one moment.
 #[derive(Clone, Debug, Default)]

@@ -1,17 +1,15 @@
 //! Writes an account's status, and reports changes in Events and the log.
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
 use kube::Resource;
 use tokio::time::sleep;
 
-use super::Shared;
+use super::{PAUSE_AFTER_ERROR, Shared};
 use crate::{
     api::{Health, RemoteAccount, RemoteAccountStatus, State},
-    controller::{events::EventType, raw::Raw},
+    controller::{events::EventType, raw::Raw, requests::is_outdated},
 };
-
-const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(2);
 
 /// The status of `object`. One that cannot be read counts as none, and is replaced.
 pub fn stored_status(object: &Raw<RemoteAccount>) -> RemoteAccountStatus {
@@ -47,9 +45,7 @@ pub async fn write(
             }
             WriteResult { stored: true, outdated: version }
         }
-        Err(kube::Error::Api(status)) if status.is_conflict() || status.is_not_found() => {
-            WriteResult { stored: false, outdated: version }
-        }
+        Err(error) if is_outdated(&error) => WriteResult { stored: false, outdated: version },
         Err(error) => {
             tracing::warn!(%error, "cannot write the account's status; trying again");
             sleep(PAUSE_AFTER_ERROR).await;

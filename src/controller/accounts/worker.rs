@@ -6,7 +6,7 @@
 //! Status is written after a look of this process, and never in answer to someone else's write.
 //! So two operators that disagree cannot drive each other.
 
-use std::{future::pending, sync::Arc, time::Duration};
+use std::{future::pending, sync::Arc};
 
 use futures::{
     FutureExt,
@@ -23,7 +23,7 @@ use tokio_util::task::AbortOnDropHandle;
 use tracing::Instrument;
 
 use super::{
-    Account, AccountClients, Shared,
+    Account, AccountClients, PAUSE_AFTER_ERROR, Shared,
     connection::{Connection, Loader},
     finalizer::{self, TOGETHER},
     load_error::LoadError,
@@ -42,8 +42,6 @@ use crate::{
         account::spec::{Settings, same_sign_in},
     },
 };
-
-const PAUSE_AFTER_API_ERROR: Duration = Duration::from_secs(2);
 
 type Object = Arc<Raw<RemoteAccount>>;
 type Loaded = Result<Arc<Connection>, LoadError>;
@@ -247,7 +245,7 @@ impl Worker {
             Err(LoadError::Passing(error)) => {
                 tracing::warn!(%error, "cannot read the account's credential; trying again");
                 self.check = None;
-                self.next_look = Some(Instant::now() + PAUSE_AFTER_API_ERROR);
+                self.next_look = Some(Instant::now() + PAUSE_AFTER_ERROR);
                 return;
             }
         };

@@ -245,5 +245,5 @@ async fn cancel_unconfirmed(clients: &AccountClients, handle: &str, role: Option
 }
 
 fn passing(message: String) -> Fault {
-    Fault { kind: FaultKind::Passing, code: None, message, detail: None, retry_after: None }
+    Fault::new(FaultKind::Passing, message)
 }

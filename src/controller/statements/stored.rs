@@ -1,6 +1,6 @@
 //! A statement as the cache keeps it: compressed JSON, far smaller than the decoded object.
 
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use kube::api::ObjectMeta;
 use serde_json::value::RawValue;
@@ -41,12 +41,6 @@ pub struct Decoded {
     /// Why its status could not be read. It must then be left alone: that may be a run's only record.
     pub status_error: Option<String>,
     pub trimmed: bool,
-}
-
-/// What the metrics need to know of a statement.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Summary {
-    pub unknown: bool,
 }
 
 impl Stored {
@@ -104,12 +98,6 @@ impl Decoded {
             trimmed: false,
         }
     }
-
-    pub fn summary(&self) -> Summary {
-        let Some(status) = &self.statement.status else { return Summary::default() };
-        let run = status.run.as_ref();
-        Summary { unknown: run.is_some_and(|run| run.ended(Outcome::Unknown)) }
-    }
 }
 
 fn text(json: Option<&RawValue>) -> &str {
@@ -139,9 +127,6 @@ fn trim(status: &RemoteStatementStatus) -> Option<Box<RawValue>> {
 
 /// Changes when someone edits the spec or an annotation.
 pub fn edit_stamp(metadata: &ObjectMeta) -> u64 {
-    stamp((metadata.generation, &metadata.annotations))
-}
-
-fn stamp(value: impl Hash) -> u64 {
-    BuildHasherDefault::<DefaultHasher>::default().hash_one(value)
+    BuildHasherDefault::<DefaultHasher>::default()
+        .hash_one((metadata.generation, &metadata.annotations))
 }

@@ -5,7 +5,7 @@ use crate::{
         Applied, AppliedBy, Health, Outcome, Reason, RemoteStatement, RemoteStatementSpec,
         RemoteStatementStatus, Run, State, UnlessState,
     },
-    plan::{ResultRequest, applied},
+    plan::{ResultRequest, applied, object::has_copied_status},
 };
 
 /// Whether its present digest is applied or satisfied, and its result, if that is checked or
@@ -45,9 +45,7 @@ pub fn is_met(statement: &RemoteStatement) -> bool {
 
 /// Whether its status came from a backup, and may be of any age until the ledger has been read.
 pub fn is_copy(statement: &RemoteStatement) -> bool {
-    let status = statement.status.as_ref().filter(|status| status.ledger.is_some());
-    let reader = status.and_then(|status| status.log.as_ref()?.reader.as_ref());
-    reader.is_some() && reader != statement.metadata.uid.as_ref()
+    has_copied_status(statement) && statement.status.as_ref().is_some_and(|it| it.ledger.is_some())
 }
 
 /// Whether `unless` holds for a statement with an output, which no run has ever written.

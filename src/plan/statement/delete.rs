@@ -15,7 +15,6 @@
 use std::time::Duration;
 
 use jiff::Timestamp;
-use kube::ResourceExt;
 
 use super::{
     Planner,
@@ -30,7 +29,7 @@ use crate::{
         ObjectKey, Outcome, Reason, RemoteStatement, RemoteStatementSpec, Run, State, Target,
         Trigger, format_duration, keys,
     },
-    plan::{Action, Content, Guard, LeftUndone, Skipped, Step, applied},
+    plan::{Action, Content, Guard, LeftUndone, Skipped, Step, applied, has_finalizer},
 };
 
 const DEFAULT_DEADLINE: Duration = Duration::from_mins(10);
@@ -232,8 +231,8 @@ fn deadline(spec: &RemoteStatementSpec) -> Duration {
 /// The step for a statement whose status cannot be read. That may be a run's only record, so it
 /// is left alone; but its deletion still ends by the deadline.
 pub fn plan_unreadable(statement: &RemoteStatement, now: Timestamp) -> Step {
-    let has_finalizer = statement.finalizers().iter().any(|it| it == keys::FINALIZER);
-    let (Some(asked), true) = (&statement.metadata.deletion_timestamp, has_finalizer) else {
+    let (Some(asked), true) = (&statement.metadata.deletion_timestamp, has_finalizer(statement))
+    else {
         return Step::default();
     };
     let waited = now.duration_since(asked.0).try_into().unwrap_or_default();

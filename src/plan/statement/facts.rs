@@ -6,7 +6,7 @@ use crate::{
     api::{
         ObjectKey, RemoteStatement, RemoteStatementSpec, RemoteStatementStatus, Run, Trigger, keys,
     },
-    plan::{AccountView, Content, Crd, Skipped, World, sources},
+    plan::{AccountView, Content, Crd, Skipped, World, object, sources},
 };
 
 pub struct Facts<'a> {
@@ -49,7 +49,7 @@ impl<'a> Facts<'a> {
     }
 
     pub fn has_finalizer(&self) -> bool {
-        self.statement.finalizers().iter().any(|finalizer| finalizer == keys::FINALIZER)
+        object::has_finalizer(self.statement)
     }
 
     /// Whether it takes SQL or a value from another object.
@@ -106,7 +106,6 @@ impl<'a> Facts<'a> {
 
     /// Whether another object started the run: it was taken over, or came with a restored status.
     pub fn is_anothers(&self, run: &Run) -> bool {
-        let reader = self.stored_status().and_then(|status| status.log.as_ref()?.reader.as_deref());
-        run.is_taken_over() || run.ledger.is_some() && reader.is_some_and(|it| it != self.uid())
+        run.is_taken_over() || run.ledger.is_some() && object::has_copied_status(self.statement)
     }
 }

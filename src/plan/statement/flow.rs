@@ -41,6 +41,10 @@ impl Stop {
         Self { state, write: WriteWhen::Never }
     }
 
+    pub fn about_to_start() -> Self {
+        Self::quiet(Reason::Running.because("The next run is about to start."))
+    }
+
     pub fn suspended() -> Self {
         Reason::Suspended.because("Nothing runs until spec.suspend is false.").into()
     }

@@ -56,11 +56,6 @@ impl Memory {
         self.calls.is_busy()
     }
 
-    /// Whether a send's reply is awaited, which a stopping process should not walk away from.
-    pub fn is_sending(&self) -> bool {
-        self.calls.is_sending()
-    }
-
     /// The current run's handle, which status may not have yet.
     pub fn handle(&self) -> Option<&str> {
         self.runner.handle()

@@ -57,7 +57,7 @@ pub fn skipped(
     let place = partial.place.as_ref().ok_or(Obstacle::NoPlace)?;
     let skipped = place.committed;
     if skipped > 0 {
-        if target.is_some_and(|now| !is_same_schema(&place.target, now)) {
+        if target.is_some_and(|now| !target::is_same_schema(&place.target, now)) {
             return Err(Obstacle::Moved);
         }
         let hash = || hash_of(&draft.facts, content, skipped, place.hash.starts_with(SLOW));
@@ -81,12 +81,6 @@ pub fn skipped(
 /// These ask for the whole work anew, and not for the end of what was begun.
 fn starts_afresh(trigger: Trigger) -> bool {
     matches!(trigger, Trigger::Schedule | Trigger::Drift | Trigger::Delete)
-}
-
-fn is_same_schema(before: &Target, now: &Target) -> bool {
-    target::is_on(before, &now.url, &now.account)
-        && before.database == now.database
-        && before.schema == now.schema
 }
 
 /// What a run sends that leaves out this many statements.

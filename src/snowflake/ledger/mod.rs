@@ -11,7 +11,7 @@ use std::{
 };
 
 use super::{
-    Binding, Client, Context, Fault, FaultKind,
+    Binding, Client, Context, Fault, FaultKind, NO_SUCH_OBJECT,
     batch::{Batcher, Job},
 };
 use crate::{api::ObjectKey, sql::QualifiedName};
@@ -38,7 +38,8 @@ pub struct Entry {
     pub name: String,
     pub run_id: String,
     pub event: String,
-    /// Sorts as text. Rows that share its first 32 characters belong to one attempt.
+    /// Sorts as text. Its first 32 characters name an attempt. Then come `/` and a digit: the
+    /// row's rank within that attempt.
     pub key: String,
     pub digest: String,
     pub outcome: Option<String>,
@@ -120,7 +121,6 @@ impl Session {
     /// The table is created only after a query has failed, so a role that may just insert and
     /// select is enough for one that exists.
     async fn run_on(&self, table: &str, query: sql::Statement) -> Result<Vec<Cells>, Fault> {
-        const NO_SUCH_OBJECT: &str = "002003";
         let failure = match self.run(&query.text, query.bindings.clone()).await {
             Err(fault) if fault.kind == FaultKind::Sql => fault,
             done => return done,

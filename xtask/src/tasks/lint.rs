@@ -30,7 +30,7 @@ const ACTIONLINT: &str = "v1.7.12";
 
 type Linter = fn(&[&Path]) -> Result<()>;
 
-/// By the end of a file's path.
+/// Each language, how the paths of its files end, and its linter.
 const LANGUAGES: [(&str, &[&str], Linter); 8] = [
     ("Rust", &[".rs"], rust),
     ("Python", &[".py", ".pyi"], python),

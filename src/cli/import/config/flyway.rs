@@ -34,7 +34,8 @@ const HARMLESS: &str = "baselinedescription baselineversion batch check clean cl
 /// These make no difference while they are off.
 const SWITCHES_NOT_HONOURED: [&str; 2] = ["skipdefaultresolvers", "skipexecutingmigrations"];
 
-/// An environment variable of another name, such as `FLYWAY_HOME`, may be no setting at all.
+/// These are refused in the environment too, where an unknown name, such as `FLYWAY_HOME`, may be
+/// no setting at all.
 const NOT_HONOURED: &str = "callbacks cherrypick configfiles dryrunoutput erroroverrides initsql \
     migrationresolvers resolvers workingdirectory";
 

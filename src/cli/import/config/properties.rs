@@ -9,7 +9,7 @@ pub fn parse(text: &str) -> Vec<(String, String)> {
             continue;
         }
         let mut line = line.to_owned();
-        // So a Windows folder may end in a backslash.
+        // A Windows folder may end in a backslash, so a line that starts a setting continues none.
         let goes_on =
             |next: &&str| !(next.is_empty() || next.starts_with("flyway.") && next.contains('='));
         while line.ends_with('\\')

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, bail, ensure};
 
-use super::{DRIFT, History, Row, Shown, Table, checksum, needs_secret};
+use super::{CHANGED, DRIFT, History, NO_FILE, Row, Shown, Table, checksum, needs_secret};
 use crate::{
     cli::import::{
         convert::{Conversion, Item},
         name::Kind,
         version::{Key, Version},
     },
+    snowflake::NO_SUCH_OBJECT,
     sql::{Name, QualifiedName},
 };
 
@@ -49,7 +50,7 @@ fn spellings(table: &str) -> Result<[String; 2]> {
 }
 
 fn is_missing(error: &anyhow::Error) -> bool {
-    error.to_string().contains("002003")
+    error.to_string().contains(NO_SUCH_OBJECT)
 }
 
 /// The latest row of each migration that `repair` has not retired.
@@ -122,10 +123,7 @@ fn compare(rows: &[Row], conversion: &mut Conversion) -> Result<History> {
                     Some(Some(text)) if is_same(row, &text) => Shown::Applied,
                     Some(None) => needs_secret(),
                     _ => {
-                        report.remark(
-                            &script.title,
-                            "it has changed since its last run, and runs again",
-                        );
+                        report.remark(&script.title, CHANGED);
                         Shown::Pending
                     }
                 }
@@ -141,8 +139,7 @@ fn compare(rows: &[Row], conversion: &mut Conversion) -> Result<History> {
     let shown = items.iter().map(&mut compare).collect();
     for row in latest.versioned.values().chain(latest.repeatable.values()) {
         if succeeded(row) {
-            let what = "the history shows it as applied, but there is no such file";
-            report.remark(row.get("script"), what);
+            report.remark(row.get("script"), NO_FILE);
         } else {
             report.problem(row.get("script"), FAILED);
         }

@@ -22,6 +22,8 @@ use crate::{
 const PAGE: usize = 1000;
 
 const DRIFT: &str = "drift: it has been edited since it ran, and does not run again";
+const CHANGED: &str = "it has changed since its last run, and runs again";
+const NO_FILE: &str = "the history shows it as applied, but there is no such file";
 
 #[derive(Default)]
 pub struct History {
@@ -117,7 +119,7 @@ pub fn tool_by_name(table: &str) -> Option<Tool> {
         .then_some(Tool::Schemachange)
 }
 
-/// Why an R file's checksum cannot be compared.
+/// Why a repeatable script's checksum cannot be compared.
 fn needs_secret() -> Shown {
     Shown::Blocked(
         "its checksum covers a secret whose value is not known here; for this one import, \

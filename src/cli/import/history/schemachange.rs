@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 
-use super::{DRIFT, History, Row, Shown, Table, checksum, needs_secret};
+use super::{CHANGED, DRIFT, History, NO_FILE, Row, Shown, Table, checksum, needs_secret};
 use crate::{
     cli::import::{
         Tool,
@@ -19,7 +19,7 @@ pub async fn read(table: &Table<'_>, conversion: &mut Conversion) -> Result<Hist
     let name = QualifiedName::parse(table.name)?;
     // A short name is completed from the default, and not from the session.
     let missing = ["METADATA.", "SCHEMACHANGE."][..3 - name.parts().len()].concat();
-    // Each deployment adds a row for each A script, and those say nothing.
+    // Each deployment adds a row for each always script (`A__`), and those say nothing.
     let select = format!(
         "SELECT VERSION, SCRIPT, SCRIPT_TYPE, CHECKSUM, STATUS FROM {missing}{} \
          WHERE SCRIPT_TYPE <> 'A' ORDER BY INSTALLED_ON, SCRIPT, STATUS, CHECKSUM",
@@ -76,7 +76,7 @@ fn compare(rows: &[Row], Conversion { project, items, report }: &mut Conversion)
             (Kind::Repeatable, Some(row), Some(Some(text))) if is_same(row, text) => Shown::Applied,
             (Kind::Repeatable, Some(_), Some(None)) => needs_secret(),
             (Kind::Repeatable, Some(_), Some(Some(_))) => {
-                report.remark(title, "it has changed since its last run, and runs again");
+                report.remark(title, CHANGED);
                 Shown::Pending
             }
             _ => Shown::Pending,
@@ -84,7 +84,7 @@ fn compare(rows: &[Row], Conversion { project, items, report }: &mut Conversion)
     };
     let shown = items.iter().map(&mut compare).collect();
     for script in succeeded.keys() {
-        report.remark(script, "the history shows it as applied, but there is no such file");
+        report.remark(script, NO_FILE);
     }
     for script in failed {
         report.remark(script, "the history shows that it failed, but there is no such file");

@@ -38,7 +38,7 @@ impl<'a> Templates<'a> {
     /// The script's SQL, with marks for its secrets.
     pub fn render(&self, script: &Script, text: &str, fills_placeholders: bool) -> Result<String> {
         let project = self.project;
-        // Whatever 0.1.0 made of these flags must come out the same, or it would run again.
+        // What release 0.1.0 made of these flags must come out the same, or it would run again.
         if let Some(syntax) = self.chosen
             && project.config.is_empty()
             && let Some(filled) = plain::fill(text, syntax, &project.flag_variables)

@@ -6,16 +6,16 @@ use parking_lot::Mutex;
 
 use super::links::Link;
 use crate::{
-    api::{Health, ObjectKey, Reason, RemoteStatement, State},
+    api::{Health, ObjectKey, Outcome, Reason, RemoteStatement, State},
     controller::{
         accounts::Need,
         raw::{Raw, version},
-        requests::has_finalizer,
         statements::{
             local::Local,
-            stored::{Decoded, Stored, Summary, edit_stamp},
+            stored::{Decoded, Stored, edit_stamp},
         },
     },
+    plan::has_finalizer,
 };
 
 pub struct Entry {
@@ -26,7 +26,8 @@ pub struct Entry {
     pub(super) version: u64,
     pub(super) edit_stamp: u64,
     pub(super) links: Box<[Link]>,
-    pub(super) summary: Summary,
+    /// The outcome of its last run is `Unknown`.
+    pub(super) is_unknown: bool,
     /// The reason, while it is Stalled.
     pub(super) stalled: Option<Reason>,
     /// The accounts that its deletion would need.
@@ -34,6 +35,8 @@ pub struct Entry {
     /// A list showed an older version than this. Usually the list is behind, but etcd may have been
     /// restored, so the next pass asks the API server.
     pub(super) needs_reread: bool,
+    /// Someone created or edited it while this process was watching, and status has yet to answer.
+    pub(super) is_awaited: bool,
 }
 
 impl Entry {
@@ -52,12 +55,18 @@ impl Entry {
             version: version(raw.metadata.resource_version.as_deref()),
             edit_stamp: edit_stamp(&raw.metadata),
             links: Link::all_of(&decoded.statement),
-            summary: decoded.summary(),
+            is_unknown: is_unknown(&decoded.statement),
             stalled: stalled(&decoded.statement),
             needs: needs(&decoded.statement),
             needs_reread: false,
+            is_awaited: false,
         }
     }
+}
+
+fn is_unknown(statement: &RemoteStatement) -> bool {
+    let run = statement.status.as_ref().and_then(|status| status.run.as_ref());
+    run.is_some_and(|run| run.ended(Outcome::Unknown))
 }
 
 fn stalled(statement: &RemoteStatement) -> Option<Reason> {

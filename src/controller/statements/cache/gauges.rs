@@ -22,7 +22,7 @@ impl Gauges {
     pub fn replace(&self, old: Option<&Entry>, new: Option<&Entry>) {
         for (entry, change) in [(old, -1), (new, 1)] {
             let Some(entry) = entry else { continue };
-            if entry.summary.unknown {
+            if entry.is_unknown {
                 self.metrics.add_unknown(change);
             }
             if let Some(reason) = entry.stalled {

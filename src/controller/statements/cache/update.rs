@@ -10,7 +10,6 @@ use crate::{
         raw::{Raw, version},
         statements::{
             Key,
-            queue::Lane,
             stored::{Decoded, Origin, edit_stamp},
         },
     },
@@ -38,16 +37,16 @@ impl Cache {
         }
         let earlier = if replaces { self.remove(&key) } else { None };
         self.store(raw, origin);
-        let contents = self.contents.lock();
+        let mut contents = self.contents.lock();
+        if let Some(entry) = contents.entries.get_mut(&key) {
+            entry.is_awaited = origin == Origin::Watch && (edited || is_new);
+        }
         if let Some((key, _)) = contents.entries.get_key_value(&key) {
             // A write of status alone fixes nothing, so it does not end a back-off.
             if edited {
                 contents.end_back_off(key);
             }
             self.wake(&contents, key);
-            if origin == Origin::Watch && (edited || is_new) {
-                self.queue.wake(key, Lane::Edited);
-            }
         }
         earlier
     }

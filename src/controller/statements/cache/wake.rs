@@ -45,8 +45,14 @@ impl Cache {
     }
 
     pub(super) fn wake(&self, contents: &Contents, key: &Key) {
-        let is_running = contents.seats.is_running(key);
-        self.queue.wake(key, if is_running { Lane::Urgent } else { Lane::Normal });
+        let lane = if contents.seats.is_running(key) {
+            Lane::Urgent
+        } else if contents.entries.get(key).is_some_and(|entry| entry.is_awaited) {
+            Lane::Edited
+        } else {
+            Lane::Normal
+        };
+        self.queue.wake(key, lane);
     }
 
     /// Wakes the statements that got a seat.
@@ -64,5 +70,53 @@ impl Contents {
         if let Some(local) = self.entries.get(key).and_then(|entry| entry.local.as_ref()) {
             local.lock().memory.look_again();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use serde_json::json;
+
+    use super::*;
+    use crate::controller::{
+        accounts::Usages,
+        metrics::Metrics,
+        statements::{
+            queue::{Queue, Requeue},
+            stored::Origin,
+        },
+    };
+
+    #[tokio::test]
+    async fn a_new_statement_that_has_waited_for_its_account_still_goes_before_a_backlog() {
+        let queue = Arc::new(Queue::default());
+        let cache = Cache::new(queue.clone(), Usages::default(), Metrics::default());
+        let add = |name: &str, account: &str, origin| {
+            let metadata = json!({"namespace": "team", "name": name, "resourceVersion": "1"});
+            let spec = json!({"accountRef": {"name": account}, "sql": "SELECT 1"});
+            let text = json!({"metadata": metadata, "spec": spec}).to_string();
+            cache.apply(&serde_json::from_str(&text).unwrap(), origin);
+        };
+        let passes_before_the_new_one = async || {
+            let mut passes = 0;
+            loop {
+                let ticket = queue.next().await;
+                let is_new = ticket.key.name == "new";
+                queue.done(ticket, &Requeue::NOTHING);
+                if is_new {
+                    return passes;
+                }
+                passes += 1;
+            }
+        };
+        (0..100).for_each(|number| add(&format!("old-{number}"), "prod", Origin::List));
+
+        add("new", "other", Origin::Watch);
+        assert_eq!(passes_before_the_new_one().await, 0);
+
+        cache.account_changed(&ObjectKey::new("team", "other"));
+        assert_eq!(passes_before_the_new_one().await, 0);
     }
 }

@@ -38,9 +38,11 @@ pub fn is_target(identity: &Identity, target: &Target) -> bool {
     identity.account == target.account && identity.user == target.user
 }
 
-/// Whether the target is on the account with this address and locator, as whichever user.
-pub fn is_on(target: &Target, url: &str, locator: &str) -> bool {
-    account_id(&target.url, &target.account) == account_id(url, locator)
+/// Whether both are in one schema of one account, as whichever user.
+pub fn is_same_schema(one: &Target, other: &Target) -> bool {
+    account_id(&one.url, &one.account) == account_id(&other.url, &other.account)
+        && one.database == other.database
+        && one.schema == other.schema
 }
 
 /// Tells accounts apart. An account has several host names, but another port is another server.

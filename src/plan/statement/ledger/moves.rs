@@ -19,11 +19,11 @@ use crate::{
             flow::{Flow, Stop},
         },
     },
-    snowflake::ledger::Entry,
+    snowflake::{NO_SUCH_OBJECT, ledger::Entry},
 };
 
 /// Snowflake's codes for an object that is not there, and for a missing privilege.
-const OUT_OF_REACH: [&str; 2] = ["002003", "003001"];
+const OUT_OF_REACH: [&str; 2] = [NO_SUCH_OBJECT, "003001"];
 
 impl Ledger {
     pub(super) fn move_to(&mut self, draft: &mut Draft, to: Box<LogStatus>) -> Stop {

@@ -122,8 +122,7 @@ fn sign_in_anew(draft: &mut Draft) {
 fn assume_unless(draft: &mut Draft, snapshot: &Snapshot) {
     let (is_first, spec) = (position::is_first_read(draft), draft.facts.spec);
     let status = &mut draft.status;
-    let has_failed =
-        status.run.as_ref().is_some_and(|run| applied::failed_run(status, &run.digest).is_some());
+    let has_failed = applied::has_last_run_failed(status);
     let (Some(applied), Some(_)) = (&mut status.applied, &spec.unless) else { return };
     let held = match applied.by {
         AppliedBy::Unless => true,

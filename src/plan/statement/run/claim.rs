@@ -43,7 +43,7 @@ impl Runner {
         let owed_slot = draft.unsent_run().and(draft.status.last_schedule_time);
         let slot = trigger::due_slot(draft, content).or(owed_slot).filter(|_| !is_cleanup);
         let Clearance::Granted { run, since } = ledger.clear_send(draft, run, slot)? else {
-            return Err(about_to_start());
+            return Err(Stop::about_to_start());
         };
         let state = running(&run);
         if !is_cleanup {
@@ -88,7 +88,7 @@ fn take_seat(draft: &mut Draft, account: &ObjectKey) -> Flow {
     // It keeps its seat while it asks the ledger.
     let is_busy = draft.effects.calls.is_busy() && !draft.is_asking_ledger;
     if draft.facts.world.draining || is_busy || last_run_is_unsaved {
-        return Err(about_to_start());
+        return Err(Stop::about_to_start());
     }
     if draft.effects.seated_or_queue(account) {
         return Ok(());
@@ -96,10 +96,6 @@ fn take_seat(draft: &mut Draft, account: &ObjectKey) -> Flow {
     let message =
         format!("Waiting its turn: RemoteAccount {account} has maxConcurrentRuns runs under way.");
     Err(Reason::Queued.because(message).into())
-}
-
-fn about_to_start() -> Stop {
-    Stop::quiet(Reason::Running.because("The next run is about to start."))
 }
 
 fn new_run(draft: &Draft, trigger: Trigger, content: &Content, target: &Target) -> Run {
@@ -140,7 +136,7 @@ fn new_run(draft: &Draft, trigger: Trigger, content: &Content, target: &Target) 
         skipped,
         margin: if atomic { String::new() } else { place::margin(&content.sql) },
         on_delete: content.on_delete_hash.clone(),
-        sets_query_tag: crate::sql::may_set_query_tag(&content.sql),
+        sets_query_tag: sql::may_set_query_tag(&content.sql),
         target: target.clone(),
         started_at: facts.world.now.wall,
         ..Run::default()

@@ -21,10 +21,7 @@ pub fn carry_over(draft: &mut Draft, content: &Content) -> Flow {
     let Some((digest, before)) = under_old_name(draft, content) else { return Ok(()) };
     let (digest, before) = (digest.to_owned(), before.clone());
     let now = gate::locate(draft, content).map_err(|stop| draft.keep_if_settled(stop.state))?;
-    let is_same_place = target::is_on(&before, &now.url, &now.account)
-        && now.database == before.database
-        && now.schema == before.schema;
-    if is_same_place {
+    if target::is_same_schema(&before, &now) {
         rename(&mut draft.status, &digest, &content.digest, &now);
         record::note_unrecorded(&mut draft.status);
     }

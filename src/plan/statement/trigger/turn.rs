@@ -47,14 +47,14 @@ pub fn wait(draft: &mut Draft, content: &Content, trigger: Trigger) -> Flow {
         return Ok(());
     }
     if place.is_stale() {
-        return Err(about_to_start());
+        return Err(Stop::about_to_start());
     }
     if !matches!(trigger, Trigger::Schedule | Trigger::Drift | Trigger::Retry) {
         dependencies::wait_for_quiet(draft, place)?;
     }
     if trigger == Trigger::Drift && place.has_dependencies() && !place.has_asked_above() {
         draft.outlook.asks_unless_above = true;
-        return Err(about_to_start());
+        return Err(Stop::about_to_start());
     }
     let now = draft.facts.world.now.wall;
     let arose = place.quiet_at().map_or(seen, |quiet_at| quiet_at.max(seen)).min(now);
@@ -78,11 +78,7 @@ pub fn wait_without_content(draft: &mut Draft, reason: Reason) -> Flow {
     let cannot_change = draft.facts.spec.run_policy == RunPolicy::Once
         || reason == Reason::DependencyNotReady && is_unedited;
     let now = draft.facts.world.now.wall;
-    let has_failed = draft
-        .status
-        .run
-        .as_ref()
-        .is_some_and(|run| applied::failed_run(&draft.status, &run.digest).is_some());
+    let has_failed = applied::has_last_run_failed(&draft.status);
     let is_done = draft.status.applied.is_some() && cannot_change && !has_failed;
     draft.outlook.work = if is_done && !annotations::has_new_token(draft) {
         Work::None
@@ -129,8 +125,4 @@ fn first_seen(draft: &Draft, content: &Content) -> Timestamp {
         (Some(slot), _) => slot,
         (None, earlier) => earlier.unwrap_or(draft.facts.world.now.wall),
     }
-}
-
-fn about_to_start() -> Stop {
-    Stop::quiet(Reason::Running.because("The next run is about to start."))
 }

@@ -7,7 +7,8 @@ use minijinja::{Environment, Error, State, Value, tests::is_sameas, value::Value
 
 use super::filters::invalid;
 
-/// Instructions, or 64 bytes each. A loop that writes the largest statement needs about half.
+/// A unit pays for one instruction, or for 64 bytes. A loop that writes the largest statement
+/// needs about half of this.
 const FUEL: u64 = 2_000_000;
 const MAX_DEPTH: usize = 64;
 
