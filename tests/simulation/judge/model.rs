@@ -173,18 +173,33 @@ impl Sim<'_> {
         execution.is_partial() || resends && !execution.succeeded() && claim.permitted_at > claim.at
     }
 
-    /// Whether this execution failed, or under `Resend` another of the same run.
-    pub(super) fn has_failed_copy(&self, execution: &Execution) -> bool {
-        self.snowflake.journal.iter().any(|it| {
-            it.run_id() == execution.run_id() && it.claimed == execution.claimed && !it.succeeded()
-        })
+    /// The executions of this one's run, of which `Resend` allows several. The run's id alone would
+    /// not do, since ids come round again after a restore of etcd.
+    pub(super) fn copies_of(&self, execution: &Execution) -> impl Iterator<Item = &Execution> {
+        let is_copy =
+            |it: &&Execution| it.run_id() == execution.run_id() && it.claimed == execution.claimed;
+        self.snowflake.journal.iter().filter(is_copy)
+    }
+
+    /// Whether `retry` allows this claim, after the `last` execution and those of earlier `retries`.
+    pub(super) fn is_due_retry<'e>(
+        &self,
+        claim: &Claim,
+        last: &Execution,
+        retries: impl Iterator<Item = &'e Execution>,
+    ) -> bool {
+        let mut retries: Vec<_> = retries.map(Execution::run_id).collect();
+        retries.dedup();
+        let has_retries_left =
+            retries.len() < self.script.statements[claim.statement].retries as usize;
+        let has_failed = self.copies_of(last).any(|it| !it.succeeded());
+        claim.run.trigger == Trigger::Retry
+            && (self.was_resolved(claim.statement) || has_failed && has_retries_left)
     }
 
     /// Under `Resend`, a copy of a run that has succeeded may arrive at any time, even after later runs.
     pub(super) fn is_second_copy(&self, execution: &Execution) -> bool {
-        self.snowflake.journal.iter().any(|it| {
-            it.run_id() == execution.run_id() && it.began < execution.began && it.succeeded()
-        })
+        self.copies_of(execution).any(|it| it.began < execution.began && it.succeeded())
     }
 
     /// One user's query history does not show another's runs.

@@ -114,11 +114,7 @@ impl Sim<'_> {
         let is_counted =
             |it: &&Execution| !self.script.ledger || it.login.url() == claim.run.target.url;
         let retries = earlier().filter(|it| Some(it.claimed) > first_try).filter(is_counted);
-        let mut retries: Vec<_> = retries.map(Execution::run_id).collect();
-        retries.dedup();
-        let is_retry = claim.run.trigger == Trigger::Retry
-            && (self.was_resolved(index)
-                || self.has_failed_copy(last) && retries.len() < shape.retries as usize);
+        let is_retry = self.is_due_retry(claim, last, retries);
 
         self.judge.happened(index, &requests, since_last)
             || drifted

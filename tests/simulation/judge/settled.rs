@@ -110,11 +110,9 @@ impl Sim<'_> {
             let is_present = |it: &Execution| it.request.version == Some(manifest.version);
             let last = if self.judge.repointed { self.latest(index, is_present) } else { last };
             // With `Resend` a run has several executions, and status tells of one.
-            let sends = self
-                .snowflake
-                .work_of(index)
-                .filter(|it| last.is_some_and(|last| last.claimed == it.claimed));
-            sends.filter(|it| is_present(it)).any(|it| it.outcome == outcome)
+            last.is_some_and(|last| {
+                self.copies_of(last).any(|it| is_present(it) && it.outcome == outcome)
+            })
         };
         let happened = |deeds: &[Deed]| self.judge.happened(index, deeds, ..);
         match reason {

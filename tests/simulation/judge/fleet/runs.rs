@@ -99,11 +99,7 @@ impl Sim<'_> {
             && self.log(index).all(|it| it.origin.slot < claim.origin.slot);
         let drifted = shape.unless && self.judge.happened(index, &[Deed::Drift], last.began..);
         let retries = self.log(index).rev().take_while(|it| it.origin.trigger == Trigger::Retry);
-        let mut retries: Vec<_> = retries.map(Execution::run_id).collect();
-        retries.dedup();
-        let is_retry = claim.run.trigger == Trigger::Retry
-            && (self.was_resolved(index)
-                || self.has_failed_copy(last) && retries.len() < shape.retries as usize);
+        let is_retry = self.is_due_retry(claim, last, retries);
         // With `Resend`, a run whose reply was lost may be sent by whichever cluster is next.
         let is_resend = shape.recovery == Recovery::Resend && !self.is_everyday();
         is_resend || self.has_new_token(claim) || has_new_slot || drifted || is_retry
