@@ -72,7 +72,7 @@ fn spec(sandbox: &Sandbox, patch: Value) -> Value {
 
 impl Namespace {
     /// Applies the ConfigMap that accounts name in `caFrom`. All sandboxes share one CA.
-    pub async fn trust(&self, sandbox: &Sandbox) {
+    pub(crate) async fn trust(&self, sandbox: &Sandbox) {
         self.config_map(CA_CONFIG_MAP, &[("ca.crt", sandbox.ca_pem())]).await;
     }
 

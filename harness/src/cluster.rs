@@ -67,7 +67,7 @@ impl Cluster {
         cluster
     }
 
-    pub fn start_with_controller_manager() -> Arc<Self> {
+    pub(crate) fn start_with_controller_manager() -> Arc<Self> {
         // After the CRDs, which the garbage collector would otherwise take 30 seconds to notice.
         let cluster = Self::start();
         cluster.start_controller_manager().or_fail("start the controller manager");

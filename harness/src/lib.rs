@@ -24,7 +24,7 @@ pub use accounts::Credential;
 pub use cluster::{ApiCall, Cluster, HOME};
 pub use commands::{binary, finish};
 pub use fixture::{Fixture, Setup};
-pub use namespace::{Manifest, Namespace};
+pub use namespace::{Manifest, Namespace, statement};
 pub use object::Object;
 pub use operator::Operator;
 pub use plugin::{Ran, python};
@@ -33,7 +33,6 @@ pub use release::{Pod, Release, chart};
 pub use rights::first_release_rules;
 pub use serde_json::{Value, json};
 pub use waiting::{eventually, eventually_some};
-pub use well_formed::check_status;
 pub use xtask::root;
 
 /// `Result::unwrap` for the harness itself, which says what it was doing and shows every cause.

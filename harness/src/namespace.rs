@@ -122,10 +122,7 @@ impl Namespace {
     }
 
     pub async fn try_statement(&self, name: &str, spec: Value) -> Result<Object, String> {
-        let mut statement =
-            manifest("rsql", name, json!({"spec": {"accountRef": {"name": "prod"}}}));
-        merge(&mut statement["spec"], spec);
-        self.try_apply(statement).await
+        self.try_apply(statement(name, spec)).await
     }
 
     /// Applies a statement and waits for its success.
@@ -249,6 +246,13 @@ pub(crate) fn manifest(short: &str, name: &str, fields: Value) -> Value {
     let mut object = json!({"apiVersion": api_version, "kind": kind, "metadata": {"name": name}});
     merge(&mut object, fields);
     object
+}
+
+/// The manifest of a statement, on the account `prod` unless it names another.
+pub fn statement(name: &str, spec: Value) -> Value {
+    let mut statement = manifest("rsql", name, json!({"spec": {"accountRef": {"name": "prod"}}}));
+    merge(&mut statement["spec"], spec);
+    statement
 }
 
 pub(crate) fn secret(name: &str, usage: Option<&str>, data: &[(&str, impl AsRef<[u8]>)]) -> Value {

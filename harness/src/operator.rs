@@ -119,7 +119,7 @@ impl Operator {
         eventually_some("the operator to exit", async || self.exit_status()).await
     }
 
-    pub fn is_running(&self) -> bool {
+    pub(crate) fn is_running(&self) -> bool {
         let started = self.life.lock().is_some();
         started && self.exit_status().is_none()
     }
@@ -181,6 +181,12 @@ impl Operator {
     pub async fn metric(&self, series: &str) -> Option<f64> {
         let page = self.metrics().await;
         page.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok())
+    }
+
+    /// `None` waits for the series to go.
+    pub async fn wait_for_metric(&self, series: &str, value: Option<f64>) {
+        let what = format!("{series} to be {value:?}");
+        eventually(&what, async || self.metric(series).await == value).await;
     }
 }
 

@@ -7,7 +7,7 @@ use kube::core::WatchEvent;
 use serde_json::Value;
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::{Namespace, Object, check_status, namespace::split, object::text};
+use crate::{Namespace, Object, namespace::split, object::text, well_formed::check_status};
 
 /// Only a failing test waits this long, so it can be generous to a loaded machine.
 const DEADLINE: Duration = Duration::from_secs(90);

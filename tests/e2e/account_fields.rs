@@ -1,16 +1,10 @@
 //! Each field of an account's spec, changed on an account that is in use.
 
-use harness::{Credential, Fixture, Object, eventually, json};
+use harness::{Credential, Fixture, eventually, json};
 use sandbox::{Call, Options, Sandbox};
-use serde_json::Value;
 
 const PROD: &str = "racct/prod";
 const READY: &str = "Authenticated";
-
-async fn edit(t: &Fixture, spec: Value, reason: &str) -> Object {
-    t.patch(PROD, json!({"spec": spec})).await;
-    t.wait_for(PROD, reason).await
-}
 
 fn last_header(t: &Fixture, name: &str) -> Option<String> {
     let submit = t.sandbox.requests().into_iter().rfind(|request| request.call == Call::Submit);
@@ -21,25 +15,25 @@ fn last_header(t: &Fixture, name: &str) -> Option<String> {
 async fn the_address_the_roots_the_header_and_the_method_each_change_the_next_request() {
     let t = Fixture::ready().await;
     assert_eq!(last_header(&t, "snowflake-account"), None);
-    edit(&t, json!({"accountHeader": "XY12345"}), READY).await;
+    t.amend(PROD, json!({"accountHeader": "XY12345"}), READY).await;
     assert_eq!(last_header(&t, "snowflake-account").unwrap(), "XY12345");
 
     t.account("prod", Credential::KeyPair, json!({})).await;
     assert_eq!(t.wait_for(PROD, READY).await.status()["credential"]["method"], "keyPair");
     assert_eq!(last_header(&t, "x-snowflake-authorization-token-type").unwrap(), "KEYPAIR_JWT");
 
-    let account = edit(&t, json!({"account": "xy12345"}), READY).await;
+    let account = t.amend(PROD, json!({"account": "xy12345"}), READY).await;
     assert_eq!(account.status()["credential"]["subject"], "XY12345.SVC");
 
     let before = t.sandbox.requests().len();
-    let account = edit(&t, json!({"caFrom": null}), "Unreachable").await;
-    assert!(account.message().contains("caFrom"), "{}", account.message());
+    let account = t.amend(PROD, json!({"caFrom": null}), "Unreachable").await;
+    account.assert_says("caFrom");
     assert_eq!(t.sandbox.requests().len(), before);
 
     let ca = [("ca.crt", t.sandbox.ca_pem())];
     t.secret("ca", None, &ca).await;
     let from_secret = json!({"caFrom": {"secretKeyRef": {"name": "ca", "key": "ca.crt"}}});
-    edit(&t, from_secret, "SecretNotAllowed").await;
+    t.amend(PROD, from_secret, "SecretNotAllowed").await;
     t.secret("ca", Some("credential"), &ca).await;
     t.wait_for(PROD, READY).await;
 }
@@ -64,7 +58,7 @@ async fn new_defaults_serve_new_runs_repeat_no_old_one_and_keep_the_token() {
     assert_eq!(t.run("old", sql).await.rows(), &json!([{"R": "LOADER", "D": "APP"}]));
 
     let defaults = json!({"role": "analyst", "database": "ops", "timeout": "1s"});
-    let account = edit(&t, json!({"defaults": defaults}), READY).await;
+    let account = t.amend(PROD, json!({"defaults": defaults}), READY).await;
     assert_eq!(account.status()["identity"]["role"], "ANALYST");
     assert_eq!(t.run("new", sql).await.rows(), &json!([{"R": "ANALYST", "D": "OPS"}]));
     t.statement("slow", json!({"sql": "SELECT SYSTEM$WAIT(600)"})).await;
@@ -86,26 +80,26 @@ async fn edits_that_leave_a_wrong_credential_alone_buy_it_no_further_sign_in() {
 
     t.patch("secret/pat", json!({"metadata": {"labels": {"team": "data"}}})).await;
     t.annotate(PROD, "reconcile.fluxcd.io/requestedAt", "now").await;
-    edit(&t, json!({"maxConcurrentRuns": 3}), "AuthenticationFailed").await;
-    edit(&t, json!({"defaults": {"database": "ops"}}), "AuthenticationFailed").await;
+    t.amend(PROD, json!({"maxConcurrentRuns": 3}), "AuthenticationFailed").await;
+    t.amend(PROD, json!({"defaults": {"database": "ops"}}), "AuthenticationFailed").await;
     assert_eq!(t.sandbox.refused_sign_ins().len(), 2);
 }
 
 #[tokio::test]
 async fn approval_and_the_limit_on_runs_apply_from_their_edit_on() {
     let t = Fixture::ready().await;
-    edit(&t, json!({"approval": "Always", "maxConcurrentRuns": 1}), READY).await;
+    t.amend(PROD, json!({"approval": "Always", "maxConcurrentRuns": 1}), READY).await;
     let _hold = t.sandbox.hold("'first'");
     t.statement("first", json!({"sql": "SELECT 'first'"})).await;
     t.wait_for("first", "AwaitingApproval").await;
     assert_eq!(t.sent(), [""; 0]);
 
-    edit(&t, json!({"approval": "Never"}), READY).await;
+    t.amend(PROD, json!({"approval": "Never"}), READY).await;
     t.wait_for("first", "Running").await;
     t.statement("second", json!({"sql": "SELECT 'second'"})).await;
     t.wait_for("second", "Queued").await;
 
-    edit(&t, json!({"maxConcurrentRuns": 2}), READY).await;
+    t.amend(PROD, json!({"maxConcurrentRuns": 2}), READY).await;
     t.wait_for("second", "Succeeded").await;
 }
 
@@ -117,7 +111,7 @@ async fn a_ledger_is_completed_by_the_defaults_and_follows_its_scope() {
         t.sandbox.sql(&sql).await.map_or(0, |rows| rows.len())
     };
     for scope in ["blue", "green"] {
-        edit(&t, json!({"ledger": {"table": "runs", "scope": scope}}), READY).await;
+        t.amend(PROD, json!({"ledger": {"table": "runs", "scope": scope}}), READY).await;
         t.run(scope, "SELECT 1").await;
         assert_ne!(rows(scope).await, 0);
     }
@@ -131,7 +125,7 @@ async fn the_interval_and_a_request_from_flux_each_bring_a_check() {
     t.annotate(PROD, "reconcile.fluxcd.io/requestedAt", "now").await;
     eventually("the requested check", async || checks() == 2).await;
 
-    edit(&t, json!({"interval": "1s"}), READY).await;
+    t.amend(PROD, json!({"interval": "1s"}), READY).await;
     t.sandbox.configure(|settings| settings.unknown_account = true);
     t.wait_for(PROD, "Unreachable").await;
 }
@@ -141,9 +135,9 @@ async fn a_suspended_account_stays_ready_follows_its_runs_and_starts_nothing() {
     let t = Fixture::ready().await;
     let hold = t.sandbox.hold("'under way'");
     t.statement("under-way", json!({"sql": "SELECT 'under way'"})).await;
-    t.wait_until("under-way", "a handle", |run| run.run()["handle"].is_string()).await;
+    t.wait_for_handle("under-way").await;
 
-    edit(&t, json!({"suspend": true, "interval": "1s"}), READY).await;
+    t.amend(PROD, json!({"suspend": true, "interval": "1s"}), READY).await;
     let submits = || t.sandbox.requests().iter().filter(|r| r.call == Call::Submit).count();
     let before = submits();
     t.operator.restart().await;
@@ -156,7 +150,7 @@ async fn a_suspended_account_stays_ready_follows_its_runs_and_starts_nothing() {
     t.account("born-suspended", Credential::AccessToken, json!({"suspend": true})).await;
     t.wait_for("racct/born-suspended", "Suspended").await;
 
-    edit(&t, json!({"suspend": false}), READY).await;
+    t.amend(PROD, json!({"suspend": false}), READY).await;
     t.wait_for("held", "Succeeded").await;
 }
 
@@ -180,11 +174,9 @@ async fn an_account_made_again_elsewhere_gets_new_runs_and_is_never_asked_about_
     let t = Fixture::setup().allow(&other).ready().await;
     let _hold = t.sandbox.hold("'under way'");
     t.statement("under-way", json!({"sql": "SELECT 'under way'"})).await;
-    let running =
-        t.wait_until("under-way", "a handle", |run| run.run()["handle"].is_string()).await;
+    let running = t.wait_for_handle("under-way").await;
 
-    t.delete(PROD).await;
-    t.wait_gone(PROD).await;
+    t.remove(PROD).await;
     t.account_at(&other, "prod", Credential::AccessToken, json!({})).await;
     let next = t.run("next", "SELECT CURRENT_ACCOUNT() AS a").await;
     assert_eq!(next.rows(), &json!([{"A": "ZZ99999"}]));

@@ -23,11 +23,14 @@ async fn what_the_schema_can_catch_is_refused_at_apply_in_plain_words() {
     };
     let two_methods =
         json!({"programmaticAccessToken": token, "workloadIdentity": {"serviceAccountName": "a"}});
+    let two_secrets =
+        json!({"programmaticAccessToken": token, "keyPair": {"user": "svc", "privateKeyRef": key}});
     let elsewhere = json!({"tokenRef": {"name": "../../kube-system/secrets/s", "key": "k"}});
 
     for (fields, words) in [
         (json!({"auth": {}}), "exactly one sign-in method"),
         (json!({"auth": two_methods}), "exactly one sign-in method"),
+        (json!({"auth": two_secrets}), "exactly one sign-in method"),
         (client(json!({"clientSecretRef": key})), "exactly one of clientId and clientIdRef"),
         (client(json!({"clientId": "c"})), "exactly one of clientSecretRef, privateKeyJwt"),
         (json!({"auth": {"programmaticAccessToken": elsewhere}}), "tokenRef.name"),
@@ -61,7 +64,7 @@ async fn an_account_that_cannot_be_decoded_is_invalid_and_stops_no_other() {
     .await;
 
     let account = t.wait_for("racct/newer", "InvalidSpec").await;
-    assert!(account.message().contains("Sometimes"), "{}", account.message());
+    account.assert_says("Sometimes");
     t.operator.restart().await;
     t.run("one", "SELECT 1").await;
 

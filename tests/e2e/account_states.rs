@@ -25,7 +25,7 @@ async fn wait_for_message(t: &Fixture, reason: &str, text: &str) -> Object {
 
 async fn wait_for_gauge(t: &Fixture, value: Option<f64>) {
     let gauge = format!(r#"remotesql_account_ready{{namespace="{}",name="prod"}}"#, t.name());
-    eventually("the account's gauge", async || t.operator.metric(&gauge).await == value).await;
+    t.operator.wait_for_metric(&gauge, value).await;
 }
 
 #[tokio::test]
@@ -117,9 +117,9 @@ async fn a_mistyped_account_says_that_none_answers_and_shows_nothing_of_the_page
     let typo = t.sandbox.inject(Fault::new(Call::Submit, Effect::Reply(page)));
     t.account("prod", Credential::AccessToken, json!({})).await;
     let account = t.wait_for(PROD, "Unreachable").await;
-    let message = account.message();
-    assert!(message.contains("no ") && message.contains("account"), "{message}");
-    assert!(!message.contains("Lost") && !message.contains("html"), "{message}");
+    account.assert_says("no such Snowflake account");
+    assert!(!account.message().contains("html"), "{}", account.message());
+    assert!(!format!("{}{}", account.status(), t.operator.logs()).contains("Lost"));
 
     eventually("more attempts", async || typo.hits() >= 3).await;
     assert_eq!(writes(&t), 1, "the same failure is written once");
@@ -141,7 +141,7 @@ async fn a_setting_that_the_schema_cannot_judge_stalls_until_it_is_corrected() {
     ] {
         t.patch(PROD, json!({"spec": wrong})).await;
         let account = t.wait_for(PROD, "InvalidSpec").await;
-        assert!(account.message().contains(field), "{}", account.message());
+        account.assert_says(field);
         assert!(account.condition("Stalled").is_some());
 
         t.patch(PROD, json!({"spec": corrected})).await;

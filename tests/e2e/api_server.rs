@@ -117,8 +117,7 @@ async fn after_etcd_went_back_it_works_on_what_is_there_now() {
     let remade = t.amend("remade", json!({"sql": "SELECT 'original', 2"}), "Succeeded").await;
     assert_eq!(remade["metadata"]["uid"], original["metadata"]["uid"]);
     let stalled = r#"remotesql_stalled_statements{reason="SqlError"}"#;
-    eventually("no stalled statement", async || t.operator.metric(stalled).await == Some(0.0))
-        .await;
+    t.operator.wait_for_metric(stalled, Some(0.0)).await;
     assert_eq!(["'first'", "'lost'", "'remade'"].map(|sql| t.times_run(sql)), [1; 3]);
 }
 

@@ -53,8 +53,7 @@ async fn an_edit_of_on_delete_alone_counts_and_asks_for_approval_at_once() {
     t.annotate("one", "approve", waiting.status()["approvalDigest"].as_str().unwrap()).await;
     t.wait_for("one", "Succeeded").await;
 
-    t.delete("one").await;
-    t.wait_gone("one").await;
+    t.remove("one").await;
     assert_eq!((t.times_run("CREATE TABLE t"), t.times_run("DROP TABLE t")), (1, 1));
 }
 
@@ -139,8 +138,7 @@ async fn statements_follow_a_renamed_account_without_running() {
         t.amend(name, json!({"accountRef": {"name": "main"}}), reason).await;
     }
 
-    t.delete("table").await;
-    t.wait_gone("table").await;
+    t.remove("table").await;
     let runs = ["CREATE TABLE t", "'once'", "1/0", "DROP TABLE t"].map(|sql| t.times_run(sql));
     assert_eq!(runs, [1; 4]);
 }

@@ -16,8 +16,7 @@ pub async fn approve(t: &Fixture, waiting: &Object) {
 
 #[tokio::test]
 async fn a_query_that_acts_through_a_system_function_waits() {
-    let t = Fixture::new().await;
-    t.account("prod", harness::Credential::AccessToken, json!({"approval": "Destructive"})).await;
+    let t = asking("Destructive").await;
 
     t.settle("acts", json!({"sql": "SELECT SYSTEM$CANCEL_ALL_QUERIES(1)"}), "AwaitingApproval")
         .await;

@@ -18,20 +18,6 @@ async fn what_the_schema_can_catch_is_refused_at_apply() {
         let refusal = namespace.try_statement("one", spec).await.err().unwrap();
         assert!(refusal.contains(words), "{words:?} is not in {refusal:.500}");
     }
-
-    let key = json!({"name": "s", "key": "k"});
-    let auth = json!({
-        "programmaticAccessToken": {"tokenRef": key},
-        "keyPair": {"user": "svc", "privateKeyRef": key},
-    });
-    let account = json!({
-        "apiVersion": "remotesql.dev/v1alpha1",
-        "kind": "RemoteAccount",
-        "metadata": {"name": "prod"},
-        "spec": {"account": "acme-prod", "auth": auth},
-    });
-    let refusal = namespace.try_apply(account).await.err().unwrap();
-    assert!(refusal.contains("exactly one"), "{refusal}");
 }
 
 #[tokio::test]
@@ -52,7 +38,7 @@ async fn the_rest_becomes_a_condition_until_it_is_corrected() {
     ] {
         t.statement("one", spec).await;
         let one = t.wait_for("one", "InvalidSpec").await;
-        assert!(one.message().contains(words), "{words:?} is not in {}", one.message());
+        one.assert_says(words);
     }
 
     t.run("one", "SELECT 2").await;

@@ -7,7 +7,7 @@ const LONG: &str = "SELECT SYSTEM$WAIT(600)";
 
 async fn start_long_query(t: &Fixture) -> Object {
     t.statement("long", json!({"sql": LONG})).await;
-    t.wait_until("long", "a stored handle", |it| it.run()["handle"].is_string()).await
+    t.wait_for_handle("long").await
 }
 
 async fn wait_for_finalizer(t: &Fixture) {
@@ -40,8 +40,7 @@ async fn a_cancel_that_comes_too_late_leaves_the_success() {
     let ignored =
         t.sandbox.inject(Fault::new(Call::Cancel, Effect::reply(200, r#"{"code":"000604"}"#)));
     t.statement("quick", json!({"sql": "SELECT 7"})).await;
-    let running =
-        t.wait_until("quick", "a stored handle", |it| it.run()["handle"].is_string()).await;
+    let running = t.wait_for_handle("quick").await;
     t.annotate("quick", "cancel", running.run_id()).await;
     eventually("the cancel", async || ignored.hits() > 0).await;
     hold.release();
@@ -65,8 +64,7 @@ async fn deleting_a_long_query_cancels_it_and_confirms_that() {
     let t = Fixture::ready().await;
     start_long_query(&t).await;
     wait_for_finalizer(&t).await;
-    t.delete("long").await;
-    t.wait_gone("long").await;
+    t.remove("long").await;
 
     assert_eq!(outcome(&t), Outcome::Cancelled);
     let confirmed =
@@ -82,8 +80,7 @@ async fn a_handle_that_cancel_does_not_know_does_not_hold_up_deletion() {
     // With `onDelete` the outcome matters, so the history is asked first.
     t.patch("long", json!({"spec": {"onDelete": {"sql": "SELECT 1"}}})).await;
     wait_for_finalizer(&t).await;
-    t.delete("long").await;
-    t.wait_gone("long").await;
+    t.remove("long").await;
 
     assert_eq!(t.wait_for_event("long", "WorkLeftUndone").await["type"], "Warning");
 }

@@ -9,11 +9,6 @@ fn table(deadline: &str) -> Value {
     json!({"sql": "CREATE TABLE t (i INT)", "onDelete": {"sql": DROP, "deadline": deadline}})
 }
 
-async fn remove(t: &Fixture, name: &str) {
-    t.delete(name).await;
-    t.wait_gone(name).await;
-}
-
 async fn assert_warns(t: &Fixture, name: &str, words: &str) {
     let says = |event: &Object| {
         event["type"] == "Warning" && event["note"].as_str().is_some_and(|it| it.contains(words))
@@ -24,7 +19,7 @@ async fn assert_warns(t: &Fixture, name: &str, words: &str) {
 
 async fn assert_skipped(t: &Fixture, reason: &str, count: f64) {
     let metric = format!(r#"remotesql_on_delete_skipped_total{{reason="{reason}"}}"#);
-    eventually(&metric, async || t.operator.metric(&metric).await == Some(count)).await;
+    t.operator.wait_for_metric(&metric, Some(count)).await;
     t.operator.wait_for_log("onDelete was skipped").await;
     assert_eq!(t.times_run(DROP), 0);
 }
@@ -40,7 +35,7 @@ async fn on_delete_runs_once_where_the_last_success_ran() {
     t.settle("one", spec, "Succeeded").await;
     t.amend("one", json!({"sql": "SELECT 1/0", "database": "ops"}), "SqlError").await;
 
-    remove(&t, "one").await;
+    t.remove("one").await;
 
     let drops = t.sandbox.executions("DROP TABLE");
     let [drop] = drops.as_slice() else { panic!("{drops:?}") };
@@ -71,7 +66,7 @@ async fn a_run_under_way_is_cancelled_before_on_delete() {
     t.patch("one", json!({"spec": {"sql": "SELECT 'slow'"}})).await;
     hold.reached().await;
 
-    remove(&t, "one").await;
+    t.remove("one").await;
 
     assert_eq!(t.sandbox.executions("'slow'")[0].outcome, Outcome::Cancelled);
     assert_eq!(t.sent()[1..], ["SELECT 'slow'", DROP]);
@@ -92,7 +87,7 @@ async fn what_never_ran_or_only_failed_goes_at_once_and_sends_nothing() {
     ] {
         spec["onDelete"] = json!({"sql": DROP});
         t.settle(name, spec, reason).await;
-        remove(&t, name).await;
+        t.remove(name).await;
     }
     assert_eq!(t.sent(), ["SELECT 1/0", "SELECT 2"]);
 }
@@ -136,7 +131,7 @@ async fn an_on_delete_that_fails_is_a_warning_and_is_not_retried() {
     t.settle("one", spec, "Succeeded").await;
     t.by_hand(DROP).await;
 
-    remove(&t, "one").await;
+    t.remove("one").await;
 
     assert_warns(&t, "one", "does not exist").await;
     assert_eq!(t.times_run(DROP), 1);
@@ -149,9 +144,9 @@ async fn abandon_deletes_without_on_delete_before_or_during_the_wait() {
     t.settle("during", json!({"sql": "SELECT 1", "onDelete": {"sql": DROP}}), "Succeeded").await;
 
     t.annotate("before", "abandon", "true").await;
-    remove(&t, "before").await;
+    t.remove("before").await;
 
-    remove(&t, "racct/prod").await;
+    t.remove("racct/prod").await;
     t.slow_barrier().await;
     t.delete("during").await;
     t.wait_for("during", "Deleting").await.assert_says("remotesql.dev/abandon");
@@ -165,7 +160,7 @@ async fn an_output_is_collected_with_its_statement_and_losing_a_namespace_drops_
     let t = Fixture::setup().controller_manager().ready().await;
     let output = json!({"sql": "SELECT 1 AS n", "results": {"toSecret": {"name": "out"}}});
     t.settle("output", output, "Succeeded").await;
-    remove(&t, "output").await;
+    t.remove("output").await;
     t.wait_gone("secret/out").await;
 
     t.settle("table", table("10m"), "Succeeded").await;
@@ -174,7 +169,7 @@ async fn an_output_is_collected_with_its_statement_and_losing_a_namespace_drops_
     t.patch("busy", json!({"spec": {"sql": "SELECT 'slow'"}})).await;
     hold.reached().await;
 
-    remove(&t, &format!("namespace/{}", t.name())).await;
+    t.remove(&format!("namespace/{}", t.name())).await;
 
     assert_skipped(&t, "NamespaceDeleted", 2.0).await;
 }

@@ -1,8 +1,6 @@
 //! Deletions that take more than a statement: its account, its credential, or its CRD.
 
-use harness::{
-    Credential, Fixture, Object, Operator, Value, eventually, first_release_rules, json,
-};
+use harness::{Credential, Fixture, Object, Operator, Value, first_release_rules, json};
 
 fn table(name: &str) -> Value {
     json!({"sql": format!("CREATE TABLE {name} (i INT)"), "onDelete": {"sql": format!("DROP TABLE {name}")}})
@@ -92,13 +90,12 @@ async fn assert_that_deleting_the_crd_drops_nothing(t: &Fixture, operator: &Oper
     for name in ["a", "b", "meant"] {
         t.settle(name, table(name), "Succeeded").await;
     }
-    t.delete("meant").await;
-    t.wait_gone("meant").await;
+    t.remove("meant").await;
 
     t.kubectl(&["delete", "crd", "remotestatements.remotesql.dev", "--timeout=80s"]).await;
 
     let skipped = r#"remotesql_on_delete_skipped_total{reason="CrdDeleted"}"#;
-    eventually("two skips", async || operator.metric(skipped).await == Some(2.0)).await;
+    operator.wait_for_metric(skipped, Some(2.0)).await;
     assert!(operator.logs().contains("onDelete was skipped: the CRD is being deleted"));
     assert_eq!(t.sent()[3..], ["DROP TABLE meant"]);
     t.wait_until("racct/prod", "no finalizer", |account| !has_finalizer(account)).await;

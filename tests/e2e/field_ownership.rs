@@ -78,8 +78,7 @@ async fn under_the_role_of_the_first_release_it_warns_once_and_works() {
     assert_that_apply_removes_what_it_set(&t).await;
     let (before, after) = run_from_a_client_side_apply(&t).await;
     assert_eq!(after["metadata"]["annotations"], before["metadata"]["annotations"]);
-    t.delete("one").await;
-    t.wait_gone("one").await;
+    t.remove("one").await;
 
     assert_eq!(t.times_run("SELECT 2"), 1);
     let mut warnings = operator.log_lines();

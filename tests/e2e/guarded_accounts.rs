@@ -6,8 +6,7 @@ use serde_json::Value;
 const PROD: &str = "racct/prod";
 
 async fn edit(t: &Fixture, spec: Value) {
-    t.patch(PROD, json!({"spec": spec})).await;
-    t.wait_for(PROD, "Authenticated").await;
+    t.amend(PROD, spec, "Authenticated").await;
 }
 
 /// Applies a statement that selects its own name, on the fixture's account.

@@ -25,7 +25,7 @@ async fn assert_readers_are_refused(t: &Fixture, secret: &str, words: &str) {
     }
     for (name, _) in readers(secret) {
         let refused = t.wait_for(name, "SecretNotAllowed").await;
-        assert!(refused.message().contains(words), "{}", refused.message());
+        refused.assert_says(words);
     }
     assert_eq!(t.sent(), [""; 0]);
 }
@@ -77,7 +77,7 @@ async fn a_pinned_credential_and_its_tokens_go_to_its_hosts_alone() {
     for borrower in [json!({"auth": auth, "url": other.url()}), json!({"auth": other_provider})] {
         t.apply_account("borrower", t.account_spec(borrower)).await;
         let refused = t.wait_for("racct/borrower", "SecretNotAllowed").await;
-        assert!(refused.message().contains(&other.host()), "{}", refused.message());
+        refused.assert_says(&other.host());
     }
 
     t.annotate("secret/prod", "hosts", "localhost:1").await;
@@ -156,5 +156,5 @@ async fn an_operator_that_may_not_mint_says_how_to_let_it() {
 
     apply_workload_identity(&t).await;
     let refused = t.wait_for(PROD, "TokenRequestFailed").await;
-    assert!(refused.message().contains("rbac.mintTokens"), "{}", refused.message());
+    refused.assert_says("rbac.mintTokens");
 }

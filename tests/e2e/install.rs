@@ -112,8 +112,7 @@ async fn a_namespaced_install_works_there_and_has_no_rights_elsewhere() {
 
     t.statement("undone", json!({"sql": "SELECT 2", "onDelete": {"sql": "SELECT 3"}})).await;
     t.wait_for_event("undone", "Succeeded").await;
-    t.delete("undone").await;
-    t.wait_gone("undone").await;
+    t.remove("undone").await;
     assert_eq!(t.sent(), ["SELECT 1 AS n", "SELECT 2", "SELECT 3"]);
     assert!(!operator.logs().contains("forbidden"), "{}", operator.logs());
 

@@ -1,28 +1,18 @@
 //! Each example, from an empty account, with only what `setup-sql` and its README grant. Once it
-//! has settled, it wakes no warehouse.
+//! has settled, it wakes no warehouse, unless it has a schedule.
 
 use std::fs;
 
 use harness::{Fixture, Object, eventually, root};
-use sandbox::{Options, Sandbox};
+use sandbox::Sandbox;
 
-use crate::approval::approve;
+use crate::{approval::approve, sign_in::bare_account};
 
 /// The `sql` blocks of an example's README.
 pub fn readme_sql(example: &str) -> Vec<String> {
     let readme =
         fs::read_to_string(root().join("examples").join(example).join("README.md")).unwrap();
     readme.split("```").filter_map(|block| block.strip_prefix("sql\n")).map(Into::into).collect()
-}
-
-async fn empty(account: &str, locator: &str) -> Sandbox {
-    let options = Options {
-        account: account.into(),
-        locator: locator.into(),
-        seeded: false,
-        ..Options::default()
-    };
-    Sandbox::start_with(options).await.unwrap()
 }
 
 /// Follows the quickstart's README up to its statements, for an account of this name.
@@ -43,7 +33,7 @@ async fn set_up(t: &Fixture, sandbox: &Sandbox, name: &str, secret: &str) {
 
 /// With the quickstart's account, and what the example's README asks for.
 async fn prepared(example: &str) -> Fixture {
-    let t = Fixture::setup().sandbox(empty("acme-prod", "XY12345").await).start().await;
+    let t = Fixture::setup().sandbox(bare_account("acme-prod", "XY12345").await).start().await;
     set_up(&t, &t.sandbox, "prod", "snowflake").await;
     for sql in readme_sql(example) {
         t.by_hand(&sql).await;
@@ -124,8 +114,7 @@ async fn the_standing_grant() {
     assert_wakes_no_warehouse(&t, &[]).await;
     assert!(t.times_run("SHOW GRANTS") >= asked + 2);
 
-    t.delete(NAME).await;
-    t.wait_gone(NAME).await;
+    t.remove(NAME).await;
     assert!(t.by_hand("SHOW GRANTS TO ROLE analyst").await.is_empty());
 }
 
@@ -136,8 +125,7 @@ async fn the_token_in_a_secret() {
     t.wait_for("dashboard-token", "Succeeded").await;
     assert_wakes_no_warehouse(&t, &[]).await;
 
-    t.delete("dashboard-token").await;
-    t.wait_gone("dashboard-token").await;
+    t.remove("dashboard-token").await;
     assert_eq!(t.sandbox.executions("REMOVE")[0].outcome, sandbox::Outcome::Succeeded);
 }
 
@@ -154,7 +142,8 @@ async fn the_approved_drop() {
 
 #[tokio::test]
 async fn the_value_between_accounts() {
-    let (prod, sales) = tokio::join!(empty("acme-prod", "XY12345"), empty("acme-sales", "ZZ99999"));
+    let (prod, sales) =
+        tokio::join!(bare_account("acme-prod", "XY12345"), bare_account("acme-sales", "ZZ99999"));
     let t = Fixture::setup().sandbox(prod).allow(&sales).start().await;
     set_up(&t, &t.sandbox, "prod", "snowflake").await;
     set_up(&t, &sales, "sales", "sales").await;

@@ -1,12 +1,7 @@
 //! Metrics, Events and logs tell what happened.
 
-use harness::{Credential, Fixture, Operator, Value, eventually, json};
+use harness::{Credential, Fixture, Value, eventually, json};
 use sandbox::{Call, Effect, Fault, History};
-
-async fn wait_for_metric(operator: &Operator, series: &str, value: Option<f64>) {
-    let what = format!("{series} to be {value:?}");
-    eventually(&what, async || operator.metric(series).await == value).await;
-}
 
 #[tokio::test]
 async fn runs_are_counted_by_outcome_and_timed() {
@@ -23,7 +18,7 @@ async fn runs_are_counted_by_outcome_and_timed() {
         (r#"remotesql_token_fetches_total{result="Succeeded"}"#, 1.0),
         ("remotesql_leader", 1.0),
     ] {
-        wait_for_metric(&t.operator, series, Some(value)).await;
+        t.operator.wait_for_metric(series, Some(value)).await;
     }
 }
 
@@ -36,25 +31,25 @@ async fn the_gauges_follow_the_queue() {
         t.statement(name, json!({"sql": "SELECT 42"})).await;
     }
 
-    wait_for_metric(&t.operator, "remotesql_running_statements", Some(1.0)).await;
-    wait_for_metric(&t.operator, "remotesql_queued_statements", Some(2.0)).await;
+    t.operator.wait_for_metric("remotesql_running_statements", Some(1.0)).await;
+    t.operator.wait_for_metric("remotesql_queued_statements", Some(2.0)).await;
 
     hold.release();
-    wait_for_metric(&t.operator, "remotesql_queued_statements", Some(0.0)).await;
-    wait_for_metric(&t.operator, "remotesql_running_statements", Some(0.0)).await;
+    t.operator.wait_for_metric("remotesql_queued_statements", Some(0.0)).await;
+    t.operator.wait_for_metric("remotesql_running_statements", Some(0.0)).await;
 }
 
 #[tokio::test]
 async fn an_accounts_series_follows_its_readiness_and_goes_with_it() {
     let t = Fixture::ready().await;
     let series = format!(r#"remotesql_account_ready{{namespace="{}",name="prod"}}"#, t.name());
-    wait_for_metric(&t.operator, &series, Some(1.0)).await;
+    t.operator.wait_for_metric(&series, Some(1.0)).await;
 
     t.delete("secret/prod").await;
-    wait_for_metric(&t.operator, &series, Some(0.0)).await;
+    t.operator.wait_for_metric(&series, Some(0.0)).await;
 
     t.delete("racct/prod").await;
-    wait_for_metric(&t.operator, &series, None).await;
+    t.operator.wait_for_metric(&series, None).await;
 }
 
 #[tokio::test]
@@ -63,18 +58,17 @@ async fn recoveries_are_counted_and_an_unknown_outcome_shows_until_it_is_resolve
     t.sandbox.inject(Fault::new(Call::Submit, Effect::DropAfter).containing("SELECT 42"));
 
     t.run("found", "SELECT 42").await;
-    wait_for_metric(&t.operator, r#"remotesql_recoveries_total{result="Found"}"#, Some(1.0)).await;
+    t.operator.wait_for_metric(r#"remotesql_recoveries_total{result="Found"}"#, Some(1.0)).await;
 
     t.sandbox.configure(|settings| settings.history = History::Off);
     t.statement("lost", json!({"sql": "SELECT 42"})).await;
     let lost = t.wait_for("lost", "OutcomeUnknown").await;
-    wait_for_metric(&t.operator, r#"remotesql_recoveries_total{result="Unknown"}"#, Some(1.0))
-        .await;
+    t.operator.wait_for_metric(r#"remotesql_recoveries_total{result="Unknown"}"#, Some(1.0)).await;
     t.operator.restart().await;
-    wait_for_metric(&t.operator, "remotesql_unknown_outcomes", Some(1.0)).await;
+    t.operator.wait_for_metric("remotesql_unknown_outcomes", Some(1.0)).await;
 
     t.annotate("lost", "resolve", &format!("{}=succeeded", lost.run_id())).await;
-    wait_for_metric(&t.operator, "remotesql_unknown_outcomes", Some(0.0)).await;
+    t.operator.wait_for_metric("remotesql_unknown_outcomes", Some(0.0)).await;
 }
 
 #[tokio::test]

@@ -8,7 +8,7 @@ async fn it_is_running_until_a_poll_says_otherwise() {
     let t = Fixture::ready().await;
     let hold = t.sandbox.hold("'slow'");
     t.statement("one", json!({"sql": "SELECT 'slow' AS s"})).await;
-    let running = t.wait_until("one", "a handle", |it| it.run()["handle"].is_string()).await;
+    let running = t.wait_for_handle("one").await;
     let handle = running.run()["handle"].as_str().unwrap();
     let polls = || t.sandbox.requests().iter().filter(|it| it.uri.contains(handle)).count();
     eventually("several polls", async || polls() >= 3).await;
@@ -49,7 +49,7 @@ async fn an_sql_error_is_stalled_with_its_code_its_text_and_the_handle() {
     let one = t.wait_for("one", "SqlError").await;
 
     assert!(one.condition("Stalled").is_some());
-    assert!(one.message().contains("100051: Division by zero"), "{}", one.message());
+    one.assert_says("100051: Division by zero");
     assert_eq!(one.run()["error"], json!({"code": "100051", "message": "Division by zero"}));
     assert_eq!(one.run()["handle"], t.sandbox.executions("1/0")[0].handle);
 }
@@ -77,22 +77,9 @@ async fn a_refused_post_is_not_sent_and_is_tried_again() {
 
     let one = t.wait_for("one", "RequestRefused").await;
     assert_eq!(one.run()["outcome"], "NotSent");
-    assert!(one.message().contains("391917"), "{}", one.message());
+    one.assert_says("391917");
 
     fault.clear();
     t.wait_for("one", "Succeeded").await;
     assert_eq!(t.sandbox.executions("'refused'").len(), 1);
-}
-
-#[tokio::test]
-async fn a_mistyped_account_is_named_and_its_page_is_not_shown() {
-    let t = Fixture::new().await;
-    let page = Effect::reply(404, "<html><title>Marker of the page</title></html>");
-    t.sandbox.inject(Fault::new(Call::Submit, page));
-    t.account("prod", Credential::AccessToken, json!({})).await;
-
-    let account = t.wait_for("racct/prod", "Unreachable").await;
-
-    assert!(account.message().contains("no such Snowflake account"), "{}", account.message());
-    assert!(!format!("{}{}", account.status(), t.operator.logs()).contains("Marker"));
 }

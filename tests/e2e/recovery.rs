@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use harness::{Credential, Fixture, Object, eventually, json};
+use harness::{Credential, Fixture, eventually, json};
 use sandbox::{Call, Effect, Fault, History, RequestIds, Sandbox};
 
 const INSERT: &str = "INSERT INTO t VALUES (1)";
@@ -31,16 +31,12 @@ fn look_ups(t: &Fixture) -> usize {
     t.sandbox.executions("QUERY_HISTORY").len()
 }
 
-async fn wait_for_handle(t: &Fixture, name: &str) -> Object {
-    t.wait_until(name, "a stored handle", |it| it.run()["handle"].is_string()).await
-}
-
 #[tokio::test]
 async fn a_stored_handle_is_polled_by_the_next_operator() {
     let t = harsh().await;
     let hold = t.sandbox.hold(INSERT);
     t.statement("load", json!({"sql": INSERT})).await;
-    wait_for_handle(&t, "load").await;
+    t.wait_for_handle("load").await;
     t.operator.restart().await;
     hold.release();
 
@@ -66,7 +62,7 @@ async fn a_run_that_is_still_running_is_adopted_after_a_gateway_error() {
     let hold = t.sandbox.hold(INSERT);
     lose(&t, Effect::ReplyAfter(sandbox::Reply::new(503, "upstream connect error")), 1);
     t.statement("load", json!({"sql": INSERT})).await;
-    assert_eq!(wait_for_handle(&t, "load").await.phase(), "Running");
+    assert_eq!(t.wait_for_handle("load").await.phase(), "Running");
     hold.release();
 
     t.wait_for("load", "Succeeded").await;
@@ -229,7 +225,7 @@ async fn a_look_up_is_tried_again_after_an_outage_and_given_up_when_it_is_refuse
 async fn expire_unseen(t: &Fixture, sql: &str) {
     let hold = t.sandbox.hold(sql);
     t.statement("load", json!({"sql": sql})).await;
-    wait_for_handle(t, "load").await;
+    t.wait_for_handle("load").await;
     t.operator.kill();
     hold.release();
     eventually("the run's end", async || {
@@ -274,7 +270,7 @@ async fn a_run_in_doubt_is_neither_looked_for_nor_sent_on_another_account() {
     t.operator.start().await;
 
     let unknown = t.wait_for("load", "OutcomeUnknown").await;
-    assert!(unknown.message().contains("no longer signs in"), "{}", unknown.message());
+    unknown.assert_says("no longer signs in");
     assert_eq!(other.executions("QUERY_HISTORY").len() + other.executions(INSERT).len(), 0);
 }
 

@@ -2,7 +2,7 @@
 
 use harness::{Credential, Fixture, json};
 
-use crate::cross_account::empty_account;
+use crate::sign_in::on_an_empty_account;
 
 #[tokio::test]
 async fn a_missing_privilege_or_warehouse_names_its_grant_or_its_field() {
@@ -70,7 +70,7 @@ async fn a_role_that_external_oauth_blocks_names_the_parameter() {
 
 #[tokio::test]
 async fn the_user_of_setup_sql_keeps_teams_apart_and_leaves_no_transaction_open() {
-    let t = Fixture::setup().sandbox(empty_account("acme-prod", "XY12345").await).start().await;
+    let t = on_an_empty_account().await;
     t.account("prod", Credential::KeyPair, json!({"allowedRoles": ["loader", "team_a", "team_b"]}))
         .await;
     t.by_hand(&t.plugin(&["setup-sql", "prod"]).await).await;

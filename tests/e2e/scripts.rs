@@ -37,7 +37,7 @@ async fn a_script_with_bindings_fails_clearly_and_keeps_them_out_of_its_text() {
 
     let one = t.wait_for("one", "SqlError").await;
 
-    assert!(one.message().contains("statement count"), "{}", one.message());
+    one.assert_says("statement count");
     assert_eq!(t.sent(), [sql]);
 }
 

@@ -105,7 +105,7 @@ async fn it_does_not_work_under_crds_that_would_drop_its_fields_and_goes_on_afte
     // As in a rollback of the CRDs, while a run is under way.
     let hold = t.sandbox.hold("'second'");
     t.statement("second", json!({"sql": "SELECT 'second'"})).await;
-    t.wait_until("second", "a handle", |it| it.run()["handle"].is_string()).await;
+    t.wait_for_handle("second").await;
     remove_from_crd(&t, &["status.applied"]).await;
     hold.release();
     assert_eq!(t.operator.exited().await.code(), Some(1));

@@ -154,8 +154,7 @@ fn later() -> Vec<Case> {
 async fn assert_later_effects(t: &Fixture) {
     t.amend("runpolicy", json!({"sql": "SELECT 2"}), "Modified").await;
 
-    t.delete("ondelete").await;
-    t.wait_gone("ondelete").await;
+    t.remove("ondelete").await;
     assert_eq!(t.times_run("'undo'"), 1);
 
     let mut status = t.get("startingdeadline").await.status().clone();

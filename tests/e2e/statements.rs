@@ -119,7 +119,7 @@ async fn runs_past_the_accounts_limit_are_queued_even_across_a_restart() {
     let hold = t.sandbox.hold("'slow'");
     for name in ["a", "b"] {
         t.statement(name, json!({"sql": "SELECT 'slow'"})).await;
-        t.wait_until(name, "a handle", |it| it.run()["handle"].is_string()).await;
+        t.wait_for_handle(name).await;
     }
 
     t.statement("c", json!({"sql": "SELECT 'c'"})).await;

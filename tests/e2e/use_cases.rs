@@ -56,8 +56,7 @@ async fn a_revoked_grant_is_put_back_and_goes_with_its_statement() {
     assert_eq!(t.wait_for_run(NAME, 2).await.reason(), "Succeeded");
     assert_eq!(grants().await, without + 1);
 
-    t.delete(NAME).await;
-    t.wait_gone(NAME).await;
+    t.remove(NAME).await;
     assert_eq!(grants().await, without);
 }
 

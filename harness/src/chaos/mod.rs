@@ -24,7 +24,7 @@ const ROUND_STATEMENTS: u32 = 1000;
 /// A restore makes its namespace anew, so rounds on two clusters are shorter.
 const ROUND_STATEMENTS_ON_TWO: u32 = 250;
 const RECOVERY_DELAY: Duration = Duration::from_secs(4);
-/// Well within the recovery delay, as the promise requires.
+/// Well within the recovery delay: a run that the history does not show by then is sent again.
 const HISTORY_LAG: Duration = Duration::from_millis(300);
 /// A round is given up when no statement has settled for this long.
 const PATIENCE: Duration = Duration::from_mins(2);

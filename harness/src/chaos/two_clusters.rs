@@ -55,7 +55,7 @@ impl Campaign {
             let strike_in = busy_for.mul_f64(fastrand::f64());
             let strike = async {
                 sleep(strike_in).await;
-                // In the middle of the work, so that it holds runs at every stage.
+                // A backup in the middle of the work, so that it holds runs at every stage.
                 for (site, backups) in sites.iter().zip(&mut backups) {
                     backups.push(site.list("rsql").await);
                 }

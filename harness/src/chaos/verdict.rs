@@ -5,7 +5,7 @@ use std::{collections::HashMap, fmt};
 use sandbox::{Call, Sandbox};
 
 use super::{INSERT, Work};
-use crate::{Object, check_status};
+use crate::{Object, well_formed::check_status};
 
 #[derive(Default)]
 pub struct Verdict {
@@ -26,12 +26,12 @@ pub struct Verdict {
 }
 
 impl Verdict {
-    /// Whether the promise held. Only without the history may an outcome stay unknown.
+    /// Whether none ran twice or was lost. Only without the history may an outcome stay unknown.
     pub fn is_clean(&self, history: bool) -> bool {
         self.twice.is_empty() && self.lost.is_empty() && (!history || self.unknown.is_empty())
     }
 
-    /// The first few statements that broke the promise.
+    /// The first few statements that keep it from being clean.
     pub fn evidence(&self, history: bool) -> Vec<&Object> {
         let unknown = self.unknown.iter().filter(|_| history);
         self.twice.iter().chain(&self.lost).chain(unknown).take(3).collect()

@@ -4,12 +4,13 @@ mod examples;
 mod function;
 
 use harness::{Credential, Fixture, Ran, Value, json};
-use sandbox::{Options, Provider, Sandbox, Secret};
+use sandbox::{Provider, Sandbox, Secret};
 
 use crate::{
     foreign_parser,
     least_privilege::readme_sql,
     plugin::{apply, folder},
+    sign_in::empty_account,
 };
 
 const FUNCTION: &str = "APP.PUBLIC.EXEC_REMOTE_SQL";
@@ -18,22 +19,6 @@ const DEPLOYER: &str = "CREATE ROLE deployer; CREATE USER deployer TYPE = SERVIC
     GRANT ROLE deployer TO USER deployer; GRANT USAGE ON WAREHOUSE compute_wh TO ROLE deployer;
     GRANT USAGE ON DATABASE app TO ROLE deployer; GRANT USAGE ON SCHEMA app.public TO ROLE deployer;
     ALTER USER deployer ADD PAT deploy";
-
-/// An account with a warehouse and a database, that knows no one but its administrator.
-pub async fn empty_account(account: &str, locator: &str) -> Sandbox {
-    let options = Options {
-        account: account.into(),
-        locator: locator.into(),
-        seeded: false,
-        ..Options::default()
-    };
-    let sandbox = Sandbox::start_with(options).await.unwrap();
-    sandbox
-        .sql("CREATE WAREHOUSE IF NOT EXISTS compute_wh; CREATE DATABASE IF NOT EXISTS app")
-        .await
-        .unwrap();
-    sandbox
-}
 
 /// The fixture's sandbox is the caller.
 struct Pair {

@@ -54,7 +54,7 @@ async fn the_operators_own_sql_parses() {
     let mut texts: Vec<_> =
         t.sandbox.requests().into_iter().filter_map(|request| request.sql).collect();
     let for_people = remotesql::snowflake::history::query_for_people(unknown.run_id(), Some("APP"));
-    assert!(unknown.message().contains(&for_people), "{}", unknown.message());
+    unknown.assert_says(&for_people);
     texts.push(for_people);
     for kind in ["CURRENT_USER", "CREATE TABLE", "INTO", "QUERY_HISTORY"] {
         assert!(texts.iter().any(|sql| sql.contains(kind)), "no {kind} in {texts:#?}");

@@ -85,7 +85,7 @@ async fn the_actions_approve_cancel_and_run_again() {
     assert!(action_result(&edited, "approve")["error"].is_string());
     act(&t, "one", "approve").await;
 
-    let running = t.wait_until("one", "a handle", |one| one.run()["handle"].is_string()).await;
+    let running = t.wait_for_handle("one").await;
     assert_eq!(offered_actions(&running), ["cancel", "reconcile", "suspend"]);
     act(&t, "one", "cancel").await;
     t.wait_for("one", "Cancelled").await;

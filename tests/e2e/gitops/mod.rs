@@ -8,7 +8,7 @@ mod kustomize;
 
 use std::{fs, path::Path, process::Command};
 
-use harness::{Credential, Fixture, Manifest, Value, json, root};
+use harness::{Credential, Fixture, Manifest, Value, json, root, statement};
 use xtask::{process::output, tools};
 
 /// kstatus's verdict on each object, or what a script returns for it.
@@ -29,13 +29,6 @@ fn shipped(file: &str) -> Vec<Value> {
 fn argo_setting(setting: &str, kind: &Value) -> String {
     let key = format!("resource.customizations.{setting}.remotesql.dev_{}", kind.as_str().unwrap());
     shipped("gitops/argocd/argocd-cm.yaml")[0]["data"][key].as_str().unwrap().to_owned()
-}
-
-/// A manifest, on the account `prod` unless it names another.
-fn statement(name: &str, mut spec: Value) -> Value {
-    spec.as_object_mut().unwrap().entry("accountRef").or_insert(json!({"name": "prod"}));
-    let kind = "RemoteStatement";
-    json!({"apiVersion": "remotesql.dev/v1alpha1", "kind": kind, "metadata": {"name": name}, "spec": spec})
 }
 
 fn write_manifests(file: &Path, objects: &[Value]) {

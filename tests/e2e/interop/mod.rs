@@ -133,7 +133,7 @@ async fn tokens_of_a_real_oauth_server_end_in_rows_by_body_basic_and_assertion()
 
     apply("wrong", "client_secret_post", json!({"clientSecretRef": at("wrong")})).await;
     let refused = t.wait_for("racct/wrong", "TokenRequestFailed").await;
-    assert!(refused.message().contains("invalid_client"), "{}", refused.message());
+    refused.assert_says("invalid_client");
 }
 
 #[tokio::test]

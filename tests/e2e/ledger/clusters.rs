@@ -106,28 +106,31 @@ async fn pruning_the_old_cluster_drops_nothing_and_pruning_the_new_one_does() {
     t.settle("table", spec.clone(), "Succeeded").await;
     new.settle("table", spec, "Adopted").await;
 
-    t.delete("table").await;
-    t.wait_gone("table").await;
+    t.remove("table").await;
     assert_eq!(t.times_run("DROP TABLE u"), 0);
     let is_warning = |event: &Object| {
         event["type"] == "Warning" && event["note"].as_str().unwrap().contains("onDelete")
     };
     eventually("a Warning", async || t.events("table").await.iter().any(is_warning)).await;
 
-    new.delete("table").await;
-    new.wait_gone("table").await;
+    new.remove("table").await;
     assert_eq!(t.times_run("DROP TABLE u"), 1);
+}
+
+/// Kills the operator while the account runs the statement `load`, and lets that run end.
+async fn die_during_the_run(t: &Fixture) {
+    let hold = t.sandbox.hold(INSERT);
+    t.statement("load", json!({"sql": INSERT})).await;
+    hold.reached().await;
+    t.operator.kill();
+    hold.release();
 }
 
 #[tokio::test]
 async fn the_run_of_a_cluster_that_died_is_found_in_the_history() {
     let t = with_ledger().await;
     let (other, _operator) = second_cluster(&t, "6s").await;
-    let hold = t.sandbox.hold(INSERT);
-    t.statement("load", json!({"sql": INSERT})).await;
-    hold.reached().await;
-    t.operator.kill();
-    hold.release();
+    die_during_the_run(&t).await;
 
     other.statement("load", json!({"sql": INSERT})).await;
     wait_until_ready(&other, "load").await;
@@ -159,11 +162,7 @@ async fn a_run_that_a_dead_cluster_never_sent_is_fenced_and_then_run() {
 async fn where_the_history_cannot_say_a_person_is_asked() {
     let t = with_ledger_in(Fixture::setup().recovery_delay("6s")).await;
     let (other, _operator) = second_cluster(&t, "6s").await;
-    let hold = t.sandbox.hold(INSERT);
-    t.statement("load", json!({"sql": INSERT})).await;
-    hold.reached().await;
-    t.operator.kill();
-    hold.release();
+    die_during_the_run(&t).await;
     t.sandbox.configure(|settings| settings.history = History::Off);
 
     let unknown = other.settle("load", json!({"sql": INSERT}), "OutcomeUnknown").await;

@@ -28,7 +28,7 @@ async fn a_run_takes_three_queries_and_a_settled_statement_none() {
 
 #[tokio::test]
 async fn many_statements_are_restored_by_a_handful_of_queries() {
-    let count = std::env::var("LEDGER_STATEMENTS").map_or(60, |it| it.parse().unwrap());
+    let count = 60;
     let t = with_ledger().await;
     t.patch("racct/prod", json!({"spec": {"maxConcurrentRuns": 100}})).await;
     let all = async |reason| {
@@ -46,6 +46,5 @@ async fn many_statements_are_restored_by_a_handful_of_queries() {
     rebuild(&t).await;
     all("Adopted").await;
     let queries = &t.sent()[before..];
-    println!("{count} statements were restored by {} queries", queries.len());
     assert!(queries.len() <= 10 && queries.iter().all(|sql| sql.contains(TABLE)), "{queries:?}");
 }

@@ -46,8 +46,7 @@ async fn what_on_delete_undid_runs_anew() {
     let spec = json!({"sql": "CREATE TABLE u (i INT)", "onDelete": {"sql": "DROP TABLE u"}});
     t.statement("table", spec.clone()).await;
     t.wait_for("table", "Succeeded").await;
-    t.delete("table").await;
-    t.wait_gone("table").await;
+    t.remove("table").await;
 
     t.statement("table", spec).await;
     assert_eq!(t.wait_for("table", "Succeeded").await.run()["number"], 3);
@@ -58,8 +57,7 @@ async fn what_on_delete_undid_runs_anew() {
 async fn another_scope_knows_nothing_of_the_run() {
     let t = with_ledger().await;
     t.run("load", INSERT).await;
-    t.delete("load").await;
-    t.wait_gone("load").await;
+    t.remove("load").await;
     use_ledger(&t, json!({"table": TABLE, "scope": "eu-2"})).await;
 
     t.run("load", INSERT).await;

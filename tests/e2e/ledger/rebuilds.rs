@@ -82,8 +82,7 @@ async fn on_delete_still_runs_once_after_a_rebuild() {
 
     rebuild(&t).await;
     t.wait_for("table", "Adopted").await;
-    t.delete("table").await;
-    t.wait_gone("table").await;
+    t.remove("table").await;
 
     assert_eq!(["CREATE TABLE u", "DROP TABLE u"].map(|sql| t.times_run(sql)), [1, 1]);
 }
@@ -96,8 +95,7 @@ async fn a_link_whose_table_was_dropped_by_the_one_above_is_partly_applied() {
     t.statement("table", table.clone()).await;
     t.settle("column", column.clone(), "Succeeded").await;
     for name in ["column", "table"] {
-        t.delete(name).await;
-        t.wait_gone(name).await;
+        t.remove(name).await;
     }
 
     t.statement("table", table).await;

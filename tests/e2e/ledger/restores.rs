@@ -91,13 +91,11 @@ async fn a_backup_from_before_an_on_delete_does_not_bring_the_table_back() {
     let t = with_ledger().await;
     let spec = json!({"sql": "CREATE TABLE u (i INT)", "onDelete": {"sql": "DROP TABLE u"}});
     let backup = t.settle("table", spec, "Succeeded").await;
-    t.delete("table").await;
-    t.wait_gone("table").await;
+    t.remove("table").await;
 
     restore(&t, &[backup], true).await;
     t.wait_for("table", "Restored").await.assert_says("onDelete");
-    t.delete("table").await;
-    t.wait_gone("table").await;
+    t.remove("table").await;
 
     assert_eq!(t.times_run("TABLE u"), 2);
 }

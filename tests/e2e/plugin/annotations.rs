@@ -138,8 +138,7 @@ async fn abandon_spares_the_on_delete_of_one_statement_or_of_all() {
     }
     let delete = async |names: [&str; 2]| {
         for name in names {
-            t.delete(name).await;
-            t.wait_gone(name).await;
+            t.remove(name).await;
         }
     };
 

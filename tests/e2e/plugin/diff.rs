@@ -1,11 +1,8 @@
-use harness::{Fixture, Ran, Value, json};
+//! `diff`: what an apply would run, and why.
+
+use harness::{Fixture, Ran, Value, json, statement};
 
 use super::{apply, folder, line_of, path};
-
-fn statement(name: &str, mut spec: Value) -> Value {
-    spec["accountRef"] = json!({"name": "prod"});
-    json!({"apiVersion": "remotesql.dev/v1alpha1", "kind": "RemoteStatement", "metadata": {"name": name}, "spec": spec})
-}
 
 fn scripts(sql: &str) -> Value {
     json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": "scripts"}, "data": {"a.sql": sql}})

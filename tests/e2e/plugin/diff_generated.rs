@@ -91,6 +91,7 @@ async fn pass_the_quiet_second(t: &Fixture, round: usize) {
     t.settle("marker", spec, "Succeeded").await;
 }
 
+/// `REMOTESQL_SEED` chooses other edits.
 #[tokio::test]
 async fn diff_foresees_the_runs_and_the_reasons_of_generated_edits() {
     let seed = std::env::var("REMOTESQL_SEED").map_or(1, |seed| seed.parse().unwrap());

@@ -1,3 +1,5 @@
+//! `doctor`: an account's first fault with its cure, and its warnings.
+
 use harness::{Cluster, Credential, Fixture, Namespace, json};
 
 /// The step that failed and all that was said of it, which must be the last.

@@ -3,13 +3,12 @@
 use harness::{Credential, Fixture, Value, json};
 use sandbox::Provider;
 
-use crate::{cross_account::empty_account, foreign_parser};
+use crate::{
+    foreign_parser,
+    sign_in::{on_an_empty_account, service_account, trust_cluster},
+};
 
 const STALE_TOKEN: &str = "a-token-of-some-other-account";
-
-async fn on_an_empty_account() -> Fixture {
-    Fixture::setup().sandbox(empty_account("acme-prod", "XY12345").await).start().await
-}
 
 /// Runs the SQL for the refused account `prod`, and returns its last statement's rows.
 async fn set_up(t: &Fixture, flags: &[&str]) -> Vec<Vec<Option<String>>> {
@@ -62,7 +61,6 @@ async fn a_google_service_account_is_let_in_by_its_file() {
 #[tokio::test]
 async fn a_plain_signing_key_is_let_in_under_its_own_claim() {
     let t = on_an_empty_account().await;
-    t.trust(&t.sandbox).await;
     t.secret("key", Some("credential"), &[("pem", &t.sandbox.credentials().private_key)]).await;
     let jwt = json!({"privateKeyRef": {"name": "key", "key": "pem"}, "issuer": "it's us", "user": "svc", "userClaim": "sub"});
     t.apply_account("prod", t.account_spec(json!({"auth": {"selfSignedJwt": jwt}}))).await;
@@ -102,13 +100,8 @@ async fn a_token_is_minted_and_then_let_in() {
 #[tokio::test]
 async fn a_service_account_is_let_in_by_the_clusters_issuer() {
     let t = on_an_empty_account().await;
-    let discovery = t.kubectl(&["get", "--raw", "/.well-known/openid-configuration"]).await;
-    let issuer = discovery.parse::<Value>().unwrap()["issuer"].clone();
-    let keys = t.kubectl(&["get", "--raw", "/openid/v1/jwks"]).await;
-    t.sandbox.trust_issuer(issuer.as_str().unwrap(), &keys).unwrap();
-    t.trust(&t.sandbox).await;
-    let metadata = json!({"name": "runner", "labels": {"remotesql.dev/use": "credential"}});
-    t.apply(json!({"apiVersion": "v1", "kind": "ServiceAccount", "metadata": metadata})).await;
+    trust_cluster(&t).await;
+    service_account(&t, "runner").await;
     let auth = json!({"workloadIdentity": {"serviceAccountName": "runner"}});
     t.apply_account("prod", t.account_spec(json!({"auth": auth}))).await;
 

@@ -1,3 +1,5 @@
+//! `status`: the tree of statements, and one statement with its runs.
+
 use harness::{Fixture, json};
 
 use super::line_of;

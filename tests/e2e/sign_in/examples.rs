@@ -5,18 +5,13 @@ use std::fs;
 use harness::{Fixture, Value, json, root};
 use sandbox::Provider;
 
-use super::trust_cluster;
-use crate::cross_account::empty_account;
+use super::{on_an_empty_account, trust_cluster};
 
 const EXAMPLES: [&str; 6] = ["workload-identity", "entra", "okta", "token", "key-pair", "google"];
 const ACCOUNT_URL: &str = "https://acme-prod.snowflakecomputing.com";
 
 fn read(example: &str, file: &str) -> String {
     fs::read_to_string(root().join(format!("examples/sign-in-{example}/{file}"))).unwrap()
-}
-
-async fn on_an_empty_account() -> Fixture {
-    Fixture::setup().sandbox(empty_account("acme-prod", "XY12345").await).start().await
 }
 
 /// Runs an example's SQL with its blanks filled in.

@@ -8,6 +8,32 @@ mod stored_credentials;
 mod token_life;
 
 use harness::{Fixture, Object, Value, json};
+use sandbox::{Options, Sandbox};
+
+/// An account that holds nothing but its administrator.
+pub async fn bare_account(account: &str, locator: &str) -> Sandbox {
+    let options = Options {
+        account: account.into(),
+        locator: locator.into(),
+        seeded: false,
+        ..Options::default()
+    };
+    Sandbox::start_with(options).await.unwrap()
+}
+
+/// The same with a warehouse and a database.
+pub async fn empty_account(account: &str, locator: &str) -> Sandbox {
+    let sandbox = bare_account(account, locator).await;
+    sandbox
+        .sql("CREATE WAREHOUSE IF NOT EXISTS compute_wh; CREATE DATABASE IF NOT EXISTS app")
+        .await
+        .unwrap();
+    sandbox
+}
+
+pub async fn on_an_empty_account() -> Fixture {
+    Fixture::setup().sandbox(empty_account("acme-prod", "XY12345").await).start().await
+}
 
 /// A key of a Secret.
 fn at(secret: &str, key: &str) -> Value {
@@ -45,7 +71,7 @@ async fn signed_in_as(t: &Fixture, account: &str) -> String {
 }
 
 /// Has the sandbox trust the API server's tokens, and returns their issuer.
-async fn trust_cluster(t: &Fixture) -> String {
+pub async fn trust_cluster(t: &Fixture) -> String {
     let discovery = t.kubectl(&["get", "--raw", "/.well-known/openid-configuration"]).await;
     let discovery: Value = serde_json::from_str(&discovery).unwrap();
     let issuer = discovery["issuer"].as_str().unwrap();
@@ -54,7 +80,7 @@ async fn trust_cluster(t: &Fixture) -> String {
 }
 
 /// Applies a ServiceAccount that has opted in, and returns the subject of its tokens.
-async fn service_account(t: &Fixture, name: &str) -> String {
+pub async fn service_account(t: &Fixture, name: &str) -> String {
     let metadata = json!({"name": name, "labels": {"remotesql.dev/use": "credential"}});
     t.apply(json!({"apiVersion": "v1", "kind": "ServiceAccount", "metadata": metadata})).await;
     format!("system:serviceaccount:{}:{name}", t.name())
@@ -76,6 +102,6 @@ async fn fingerprint(t: &Fixture) -> String {
 #[track_caller]
 fn assert_says(object: &Object, words: &[&str]) {
     for word in words {
-        assert!(object.message().contains(word), "{word:?} is not in {:?}", object.message());
+        object.assert_says(word);
     }
 }

@@ -154,8 +154,7 @@ async fn upgrade_in_place(variant: Variant) {
 
     // The first two made nothing, so their onDelete is skipped.
     for name in ["adopted", "satisfied", "variables", "reverted", "approved"] {
-        t.delete(name).await;
-        t.wait_gone(name).await;
+        t.remove(name).await;
     }
     let drops =
         [r#"DROP TABLE "APP"."PUBLIC"."Mixed""#, "DROP TABLE reverted", "DROP TABLE approved"];

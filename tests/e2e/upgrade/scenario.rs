@@ -1,6 +1,6 @@
 //! What the release is made to do, so that it stores every feature and every settled state.
 
-use harness::{Credential, Fixture, Object, Value, eventually, json};
+use harness::{Credential, Fixture, Value, eventually, json};
 use sandbox::{Call, Effect, Fault, Hold};
 
 use super::{
@@ -72,15 +72,14 @@ async fn take_further(t: &Fixture, variant: Variant) {
 
     if variant == Variant::WithLedger {
         let spec = t.get("recreated").await["spec"].clone();
-        t.delete("recreated").await;
-        t.wait_gone("recreated").await;
+        t.remove("recreated").await;
         t.settle("recreated", spec, "Adopted").await;
     }
 }
 
 async fn end_badly(t: &Fixture) {
     t.statement("cancelled", json!({"sql": "SELECT SYSTEM$WAIT(601)"})).await;
-    t.annotate("cancelled", "cancel", wait_for_handle(t, "cancelled").await.run_id()).await;
+    t.annotate("cancelled", "cancel", t.wait_for_handle("cancelled").await.run_id()).await;
     t.wait_for("cancelled", "Cancelled").await;
 
     t.sandbox.inject(Fault::new(Call::Submit, Effect::DropBefore).containing("'dropped'"));
@@ -97,7 +96,7 @@ async fn end_badly(t: &Fixture) {
 async fn leave_unfinished(t: &Fixture) -> Hold {
     let hold = t.sandbox.hold(OPEN.sql);
     t.statement(OPEN.name, json!({"sql": OPEN.sql})).await;
-    wait_for_handle(t, OPEN.name).await;
+    t.wait_for_handle(OPEN.name).await;
     t.slow_barrier().await;
 
     for (run, effect) in [(ARRIVED, Effect::HangAfter), (LOST, Effect::Hang)] {
@@ -108,8 +107,4 @@ async fn leave_unfinished(t: &Fixture) -> Hold {
     eventually("the run that arrives", async || t.times_run(ARRIVED.sql) == 1).await;
     t.operator.kill();
     hold
-}
-
-async fn wait_for_handle(t: &Fixture, name: &str) -> Object {
-    t.wait_until(name, "a stored handle", |it| it.run()["handle"].is_string()).await
 }

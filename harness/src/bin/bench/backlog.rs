@@ -45,6 +45,7 @@ pub async fn run(report: &mut Report, count: usize) -> Result<Rig> {
     add("reads each", float(calls.len() - writes) / float(count));
     add("peak MiB", peak);
     add("bytes of JSON each", float(settled.0.to_string().len()));
+    add("a new statement on another account, at the start, ms", waits[0]);
     add("a new statement on another account, median ms", median(&waits));
     add("a new statement on another account, longest ms", waits.into_iter().fold(0.0, f64::max));
     let limit = limit(&rig, count.min(LIMIT_OBJECTS), settled.status()).await?;

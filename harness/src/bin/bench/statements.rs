@@ -11,8 +11,8 @@ use harness::{Namespace, Value, json};
 use kube::{
     Api,
     api::{
-        ApiResource, DynamicObject, GroupVersionKind, Patch, PatchParams, PostParams, WatchEvent,
-        WatchParams,
+        ApiResource, DynamicObject, GroupVersionKind, ListParams, Patch, PatchParams, PostParams,
+        WatchEvent, WatchParams,
     },
 };
 
@@ -27,16 +27,8 @@ fn api(namespace: &Namespace) -> Api<DynamicObject> {
 }
 
 /// A statement on `prod`, unless its spec names another account.
-fn statement(number: usize, mut spec: Value) -> Result<DynamicObject> {
-    if spec["accountRef"].is_null() {
-        spec["accountRef"] = json!({"name": "prod"});
-    }
-    Ok(serde_json::from_value(json!({
-        "apiVersion": "remotesql.dev/v1alpha1",
-        "kind": "RemoteStatement",
-        "metadata": {"name": format!("s{number}")},
-        "spec": spec,
-    }))?)
+fn statement(number: usize, spec: Value) -> Result<DynamicObject> {
+    Ok(serde_json::from_value(harness::statement(&format!("s{number}"), spec))?)
 }
 
 pub fn quick(number: usize) -> Value {
@@ -86,7 +78,10 @@ pub struct ReadyTimer {
 impl ReadyTimer {
     pub async fn new(namespace: &Namespace) -> Result<Self> {
         let api = api(namespace);
-        let events = api.watch(&WatchParams::default(), "0").await?.boxed();
+        // Kubernetes 1.34 takes a watch from version 0 for a streaming list, which an old etcd refuses.
+        let list = api.list_metadata(&ListParams::default().limit(1)).await?;
+        let version = list.metadata.resource_version.context("no resourceVersion")?;
+        let events = api.watch(&WatchParams::default(), &version).await?.boxed();
         Ok(Self { api, events })
     }
 
