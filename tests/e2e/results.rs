@@ -40,6 +40,28 @@ async fn status_keeps_whole_rows_up_to_max_rows_and_16_kib() {
     }
 }
 
+/// The operator's cache keeps such statements without their rows and history.
+#[tokio::test]
+async fn large_rows_reach_a_reader_and_outlast_later_writes_of_status() {
+    let t = Fixture::ready().await;
+    let hard_to_compress = ["UUID_STRING()"; 100].join(" || ");
+    for (name, value) in [("long", "REPEAT('x', 12000)"), ("random", &hard_to_compress)] {
+        t.run(name, "SELECT 1").await;
+        let done = t.amend(name, json!({"sql": format!("SELECT {value} AS x")}), "Succeeded").await;
+        assert!(done.rows()[0]["X"].as_str().unwrap().len() > 3000);
+        assert!(done.status()["history"][0].is_object());
+
+        let cell = json!({"valueFrom": {"statementRef": {"name": name, "column": "X"}}});
+        let reads = json!({"sql": "SELECT ? AS x", "bindings": [cell]});
+        let reader = t.settle(&format!("{name}-reader"), reads, "Succeeded").await;
+        assert_eq!(reader.rows(), done.rows());
+
+        let edited = t.amend(name, json!({"timeout": "5m"}), "Succeeded").await;
+        assert_eq!(edited.rows(), done.rows());
+        assert_eq!(edited.status()["history"], done.status()["history"]);
+    }
+}
+
 #[tokio::test]
 async fn partitions_are_fetched_only_for_an_output_which_then_holds_every_row() {
     let t = Fixture::ready().await;

@@ -14,6 +14,8 @@ use crate::{
 /// A statement is cached without its rows and history if its status is longer than this, and it
 /// does not compress to half of this. The driver fetches the whole object before it writes it.
 const TRIM_ABOVE: usize = 2048;
+/// However well it compresses, since every pass would unpack and decode it.
+const ALWAYS_TRIM_ABOVE: usize = 8192;
 
 /// Where a copy of an object came from, which says how far it can be trusted to be the latest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,12 +59,15 @@ impl Stored {
             trimmed,
         };
         let whole_status = text(raw.status.as_deref());
-        let whole = with_status(whole_status, false);
-        if whole_status.len() > TRIM_ABOVE
-            && whole.json.size() > TRIM_ABOVE / 2
-            && let Some(trimmed) = status.and_then(trim)
+        let trimmed = || Some(with_status(status.and_then(trim)?.get(), true));
+        if whole_status.len() > ALWAYS_TRIM_ABOVE
+            && let Some(trimmed) = trimmed()
         {
-            return with_status(trimmed.get(), true);
+            return trimmed;
+        }
+        let whole = with_status(whole_status, false);
+        if whole_status.len() > TRIM_ABOVE && whole.json.size() > TRIM_ABOVE / 2 {
+            return trimmed().unwrap_or(whole);
         }
         whole
     }
