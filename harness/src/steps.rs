@@ -23,6 +23,13 @@ impl Namespace {
         self.wait_until(name, &format!("the end of run {number}"), ended).await
     }
 
+    /// Waits until a later run than this one has begun. This suits a schedule, where a run that ends
+    /// after the next slot is never seen as Ready.
+    pub async fn wait_past_run(&self, name: &str, number: u64) -> Object {
+        let is_later = |it: &Object| it.run()["number"].as_u64() > Some(number);
+        self.wait_until(name, &format!("a run after run {number}"), is_later).await
+    }
+
     /// Waits until the run under way has a stored handle.
     pub async fn wait_for_handle(&self, name: &str) -> Object {
         self.wait_until(name, "a stored handle", |it| it.run()["handle"].is_string()).await

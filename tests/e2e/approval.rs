@@ -106,5 +106,5 @@ async fn a_schedule_asks_before_its_first_slot_and_one_approval_serves_them_all(
 
     t.patch("one", json!({"spec": {"schedule": "@every 1s"}})).await;
 
-    t.wait_until("one", "a second run", |it| it.run()["number"].as_u64() >= Some(2)).await;
+    t.wait_past_run("one", 1).await;
 }

@@ -165,7 +165,7 @@ async fn a_retry_and_a_token_go_on_and_a_slot_starts_from_the_top() {
 
     let slots = json!({"sql": SCRIPT, "afterFailure": "Continue", "schedule": "@every 1s"});
     t.statement("slots", slots).await;
-    t.wait_until("slots", "a third run", |it| it.run()["number"].as_u64() >= Some(3)).await;
+    t.wait_past_run("slots", 2).await;
     assert!(take_rows(&t).await.starts_with("1 1"));
 }
 

@@ -119,10 +119,6 @@ fn scheduled(mut spec: Value, schedule: &str) -> Value {
     spec
 }
 
-async fn wait_for_runs(t: &Fixture, name: &str, count: u64) {
-    t.wait_until(name, "more runs", |it| it.run()["number"].as_u64() > Some(count)).await;
-}
-
 async fn wait_for_words(t: &Fixture, name: &str, words: &str) {
     let says = |it: &Object| it.reason() == "DependencyNotReady" && it.message().contains(words);
     t.wait_until(name, words, says).await;
@@ -135,13 +131,12 @@ async fn statements_with_one_schedule_run_in_order_at_every_slot_and_not_after_a
     let extract = format!("SELECT * FROM source; {}", slowly_log("extract"));
     t.statement("extract", json!({"sql": extract, "schedule": "@every 2s"})).await;
     t.statement("load", scheduled(log_after("load", "extract"), "@every 2s")).await;
-    wait_for_runs(&t, "load", 3).await;
+    t.wait_past_run("load", 3).await;
 
     t.by_hand("DROP TABLE source").await;
     wait_for_words(&t, "load", "extract, which has failed").await;
     let loads = t.times_run("'load'");
-    wait_for_runs(&t, "extract", t.get("extract").await.run()["number"].as_u64().unwrap() + 1)
-        .await;
+    t.wait_past_run("extract", t.get("extract").await.run()["number"].as_u64().unwrap() + 1).await;
     assert_eq!(t.times_run("'load'"), loads);
 
     t.by_hand("CREATE TABLE source (i INT)").await;
@@ -277,7 +272,7 @@ async fn a_scheduled_reader_gets_the_value_of_its_own_slot() {
     }
 
     for (name, _) in &sources {
-        wait_for_runs(&t, name, 3).await;
+        t.wait_past_run(name, 3).await;
         let runs = t.sandbox.executions(&format!("SELECT '{name}'"));
         let values: Vec<_> = runs.iter().map(|run| &run.bindings).collect();
         assert!(values.windows(2).all(|pair| pair[0] != pair[1]), "{name} read {values:?}");

@@ -47,7 +47,7 @@ async fn each_slot_is_one_run_and_history_keeps_five() {
     let t = Fixture::ready().await;
     t.statement("one", json!({"sql": "SELECT 1/0", "schedule": "@every 1s"})).await;
 
-    t.wait_until("one", "seven runs", |it| it.run()["number"].as_u64() >= Some(7)).await;
+    t.wait_past_run("one", 6).await;
     t.patch("one", json!({"spec": {"suspend": true}})).await;
     let one = t.wait_until("one", "rest", |it| it.is_observed() && it.phase() != "Running").await;
 

@@ -43,11 +43,12 @@ async fn a_backup_with_status_repeats_no_later_edit_migration_or_token() {
 async fn a_backup_with_status_repeats_no_slot() {
     let t = with_ledger().await;
     t.statement("load", json!({"sql": "SELECT 'slot'", "schedule": "@every 2s"})).await;
-    let backup = t.wait_for_run("load", 1).await;
-    t.wait_for_run("load", 3).await;
+    let backup = t.wait_for("load", "Succeeded").await;
+    let runs = || t.times_run("SELECT 'slot'") as u64;
+    t.wait_past_run("load", runs() + 2).await;
 
     restore(&t, &[backup], true).await;
-    t.wait_for_run("load", 4).await;
+    t.wait_past_run("load", runs() + 1).await;
 
     let sql = format!("SELECT slot FROM {} WHERE event = 'outcome' ORDER BY slot", super::TABLE);
     let slots = t.by_hand(&sql).await;
