@@ -2,7 +2,7 @@
 
 use harness::{Fixture, Object, json};
 
-use super::{create_as_velero, insert, inserted, lose_statements, with_ledger};
+use super::{create_as_velero, insert, inserted, lose_statements, with_ledger, with_ledger_in};
 
 async fn restore(t: &Fixture, backup: &[Object], with_status: bool) {
     lose_statements(t).await;
@@ -41,11 +41,13 @@ async fn a_backup_with_status_repeats_no_later_edit_migration_or_token() {
 
 #[tokio::test]
 async fn a_backup_with_status_repeats_no_slot() {
-    let t = with_ledger().await;
+    // The cluster may be lost during a run, which then waits out the delay.
+    let t = with_ledger_in(Fixture::setup().recovery_delay("6s")).await;
     t.statement("load", json!({"sql": "SELECT 'slot'", "schedule": "@every 2s"})).await;
     let backup = t.wait_for("load", "Succeeded").await;
     let runs = || t.times_run("SELECT 'slot'") as u64;
-    t.wait_past_run("load", runs() + 2).await;
+    t.wait_past_run("load", runs() + 1).await;
+    t.wait_for("load", "Succeeded").await;
 
     restore(&t, &[backup], true).await;
     t.wait_past_run("load", runs() + 1).await;
