@@ -77,8 +77,7 @@ pub async fn rows(report: &mut Report, old_rows: usize) -> Result<()> {
         running.successes(1).await?;
         // As after a rebuild of the cluster.
         rig.idle().await?;
-        rig.delete("first").await;
-        rig.wait_gone("first").await;
+        rig.remove("first").await;
         rig.settle("first", json!({"sql": "SELECT 2"}), "Adopted").await;
         Ok(())
     });
